@@ -1,0 +1,109 @@
+"""Print the tables of docs/accuracy.md.  Usage: accuracy.py DATA_FOLDER [--mc] [--misses]"""
+
+import argparse
+import csv
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+import pcexplore as pcx
+
+VARIANTS: dict[str, dict[str, Any]] = {
+    "moments, normal": {"reference": "normal"},
+    "moments, gamma": {"reference": "gamma"},
+    "moments, linearised": {"reference": "linearised"},
+    "moments, auto": {},
+    "akella": {"method": "akella"},
+    "importance": {"method": "importance"},
+}
+
+
+@dataclass
+class Case:
+    group: str
+    label: str
+    scenario: pcx.Scenario
+    truth: float
+    sigma: float = 0.0  # the truth's own sampling error
+    pc_2d: float | None = None
+
+
+def rows(path: Path) -> list[dict[str, str]]:
+    with path.open() as file:
+        return list(csv.DictReader(file))
+
+
+def cases(data: Path) -> list[Case]:
+    found = []
+    for row in rows(data / "paper_truth.csv"):
+        if int(row["hits"]) >= 400:
+            changes = {"lead": row["lead_s"], "uncertainty": row["uncertainty"]}
+            scenario = pcx.load(f"paper:{row['id']}", scale=float(row["scale"]), radius=float(row["radius_m"]), **changes)
+            pc = int(row["hits"]) / int(row["samples"])
+            group = "paper, fast" if scenario.rel_speed_mps > 50 else "paper, slow"
+            found.append(Case(group, repr(scenario), scenario, pc, math.sqrt(pc * (1 - pc) / int(row["samples"]))))
+    for row in rows(data / "cara/expected.csv"):
+        scenario = pcx.load(data / "cara" / row["file"])
+        found.append(Case("CARA", row["file"], scenario, float(row["pc_3d_hall"]), pc_2d=float(row["pc_2d"])))
+    for row in rows(data / "alfano/expected.csv"):
+        found.append(Case("Alfano", row["file"], pcx.load(data / "alfano" / row["file"]), float(row["pc_monte_carlo_1e8"])))
+    return found
+
+
+def error(case: Case, estimate: pcx.Estimate, sigmas: float = 0) -> float:
+    """Relative, beyond this many standard errors of the truth."""
+    return math.inf if estimate.pc is None else max(abs(estimate.pc - case.truth) - sigmas * case.sigma, 0) / case.truth
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("--mc", action="store_true", help="also run Monte Carlo on the paper's rows (minutes)")
+    parser.add_argument("--misses", action="store_true", help="list the cases that importance or auto get wrong")
+    arguments = parser.parse_args()
+    every = cases(arguments.data)
+    results: dict[str, list[tuple[Case, pcx.Estimate]]] = {name: [] for name in VARIANTS}
+    for case in tqdm(every, disable=None):
+        for name, keywords in VARIANTS.items():
+            estimate = pcx.probability(case.scenario, **keywords)
+            _ = estimate.trusted  # while this scenario's caches are warm
+            results[name].append((case, estimate))
+    groups = list(dict.fromkeys(case.group for case in every))
+
+    def table(title: str, cell: Any) -> None:
+        sizes = [f"{group} ({sum(case.group == group for case in every)})" for group in groups]
+        print(f"\n| {title} | {' | '.join(sizes)} |\n|{' --- |' * (len(groups) + 1)}")
+        for name, pairs in results.items():
+            print(f"| {name} | {' | '.join(str(cell([p for p in pairs if p[0].group == g])) for g in groups)} |")
+
+    table("Within a factor of ten", lambda pairs: sum(0.1 <= (e.pc or 0) / c.truth <= 10 for c, e in pairs))
+    table("Within 10%", lambda pairs: sum(error(c, e) <= 0.1 for c, e in pairs))
+    table("Within 3% + 3σ", lambda pairs: sum(error(c, e, 3) <= 0.03 for c, e in pairs))
+    table("Worst error beyond 3σ", lambda pairs: f"{max(error(c, e, 3) for c, e in pairs):.2%}")
+    judged = [pair for name, pairs in results.items() if name != "importance" for pair in pairs]
+    close = [estimate.trusted for case, estimate in judged if error(case, estimate) <= 0.03]
+    print(f"\nWorst trusted akella or moments estimate: {max(error(c, e) for c, e in judged if e.trusted):.1%} off")
+    print(f"Trusted among those within 3%: {sum(close)} of {len(close)}")
+    flat = [abs((estimate.pc or 0) / case.pc_2d - 1) for case, estimate in results["akella"] if case.pc_2d]
+    print(f"akella against CARA's 2D Pc, worst: {max(flat):.1e}")
+    if arguments.misses:
+        for name, limit in (("importance", 0.01), ("moments, auto", 0.03)):
+            for case, estimate in results[name]:
+                relevant = name == "importance" or case.group == "paper, fast"
+                if relevant and (error(case, estimate, 3) > limit or not estimate.trusted or estimate.seconds > 1):
+                    print(case.label, f"{case.truth:.4g}", estimate, f"{estimate.seconds:.2f} s", estimate.notes)
+    if arguments.mc:
+        scores = []
+        for case in tqdm([case for case in every if case.sigma], disable=None):
+            estimate = pcx.probability(case.scenario, "mc", samples=2**19)
+            spread = math.sqrt(case.sigma**2 + case.truth * (1 - case.truth) / 2**19)
+            scores.append(abs((estimate.pc or 0) - case.truth) / spread)
+        rms = math.sqrt(sum(score**2 for score in scores) / len(scores))
+        print(f"mc, 2^19 draws, {len(scores)} rows with Pc < 1: {rms:.2f}σ rms from the truth, worst {max(scores):.1f}σ")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,54 @@
+"""The limits on settings, and the checks that name them."""
+
+import math
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any
+
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+ORDERS = (1, 6)
+MOMENT_COUNTS = (2, 16)
+SAMPLE_COUNTS = (1, 2**30)
+SEEDS = (0, 2**63 - 1)
+MAX_VARIABLES = 12
+MAX_FILE_BYTES = 5_000_000
+
+
+class NotApplicable(ValueError):
+    """The input is sound, but this method has no answer for it."""
+
+
+def quoted(value: object) -> str:
+    """A user's value, short enough and on one line for an error message."""
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def whole_number(name: str, value: Any, limits: tuple[int, int]) -> int:
+    low, high = limits
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        raise ValueError(f"{name} must be a whole number from {low} to {high}, not {quoted(value)}")
+    return int(value)
+
+
+def number(name: str, value: Any, low: float = -1e300, high: float = 1e300) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < math.inf:
+        raise ValueError(f"{name} must be a finite number, not {quoted(value)}")
+    if value < low or value > high:  # type: ignore[operator]
+        raise ValueError(f"{name} must be from {low:g} to {high:g}, not {quoted(value)}")
+    return float(value)
+
+
+def positive(name: str, value: Any) -> float:
+    if number(name, value) <= 0:
+        raise ValueError(f"{name} must be above zero, not {float(value):g}")
+    return float(value)
+
+
+def choice(name: str, value: Any, options: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in options:
+        raise ValueError(f"unknown {name} {quoted(value)}: choose from {', '.join(options)}")
+    return value

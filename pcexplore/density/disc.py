@@ -1,0 +1,111 @@
+"""The probability that a linear function of independent inputs lies in a disc."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cache
+
+import numpy as np
+from scipy import special
+from scipy.stats import qmc
+
+from ..checks import Array
+from ..laws import NORMAL, Law, from_normals
+from ..rare.search import descend, stretch
+from ..rare.slices import Ellipse, Window, leading_axes
+
+Across = Callable[[Array, Array, Array], Array]
+
+
+def principal(mean: Array, covariance: Array) -> tuple[Array, Array]:
+    """Means and deviations of 2D normals, shapes (..., 2) and (..., 2, 2), along the wide then the thin axis."""
+    xx, xy, yy = covariance[..., 0, 0], covariance[..., 0, 1], covariance[..., 1, 1]
+    angle = np.arctan2(2 * xy, xx - yy) / 2
+    cos, sin = np.cos(angle), np.sin(angle)
+    wide = (xx + yy) / 2 + np.hypot((xx - yy) / 2, xy)
+    thin = (xx * yy - xy * xy) / np.maximum(wide, 1e-300)
+    means = [cos * mean[..., 0] + sin * mean[..., 1], cos * mean[..., 1] - sin * mean[..., 0]]
+    return np.stack(means, axis=-1), np.sqrt(np.maximum(np.stack([wide, thin], axis=-1), 0))
+
+
+def normal_mass(mean: Array, deviation: Array, radius: float | Array) -> Array:
+    """P(|x| < radius), for x as `principal` describes it."""
+
+    def across(half_chord: Array, centre: Array, sigma: Array) -> Array:
+        return half_chord * (special.ndtr((half_chord - centre) / sigma) - special.ndtr((-half_chord - centre) / sigma))
+
+    return np.minimum(_around(across, mean, deviation, radius), 1)
+
+
+def normal_square_density(mean: Array, deviation: Array, radius: Array) -> Array:
+    """The density of |x|² at radius²."""
+
+    def across(half_chord: Array, centre: Array, sigma: Array) -> Array:
+        return (_gaussian(half_chord - centre, sigma) + _gaussian(half_chord + centre, sigma)) / 2
+
+    return _around(across, mean, deviation, radius)
+
+
+def _gaussian(x: Array, sigma: Array) -> Array:
+    return np.exp(-0.5 * (x / sigma) ** 2) / (math.sqrt(2 * math.pi) * sigma)
+
+
+@cache
+def _panels(count: int) -> tuple[Array, Array]:
+    nodes, weights = special.roots_legendre(16) if count else special.roots_legendre(12)
+    count = max(count, 1)
+    return ((np.arange(count)[:, None] + (nodes + 1) / 2) / count).ravel(), np.tile(weights / 2 / count, count)
+
+
+def _around(across: Across, mean: Array, deviation: Array, radius: float | Array) -> Array:
+    """Integrate over the angle θ, where the thin coordinate is radius·sin θ, doubling the nodes until it settles."""
+    columns = np.broadcast_arrays(np.maximum(radius, 1e-150), np.abs(mean[..., 0]), mean[..., 1], deviation[..., 0], deviation[..., 1])
+    r, wide_mean, thin_mean, wide, thin = (column.reshape(-1, 1) for column in columns)
+    wide, thin = np.maximum(wide, 1e-7 * r), np.maximum(thin, 1e-7 * r)
+    start, end = (np.arcsin(np.clip((thin_mean + sigmas * thin) / r, -1, 1)) for sigmas in (-39, 39))
+    result, active = np.full(r.size, -1.0), np.arange(r.size)
+    for count in (0, *2 ** np.arange(9)):
+        nodes, weights = _panels(int(count))
+        span = (end - start)[active]
+        sine = np.sin(start[active] + span * nodes)
+        values = _gaussian(r[active] * sine - thin_mean[active], thin[active])
+        values *= across(r[active] * np.sqrt(1 - sine * sine), wide_mean[active], wide[active])
+        estimate = span[:, 0] * (values @ weights)
+        # Coarse rules can both step over a narrow peak and agree on zero.
+        unsettled = (np.abs(estimate - result[active]) > 1e-8 * estimate) | ((estimate == 0) & (span[:, 0] > 0) & (count < 8))
+        result[active] = estimate
+        active = active[unsettled]
+        if not active.size:
+            break
+    return result.reshape(columns[0].shape)
+
+
+@cache
+def _net(dimensions: int, points: int) -> Array:
+    return qmc.Sobol(dimensions, rng=0).random(points).T + 2.0**-31
+
+
+def general_mass(offset: Array, matrix: Array, laws: Sequence[Law], radius: float, points: int = 8192) -> float:
+    """P(|offset + matrix·y| < radius) for any laws.
+
+    The strongest input is integrated exactly along its chord, the next over the range that reaches the disc, and
+    the rest on a fixed Sobol net. In the tails the net moves to the most probable point of the disc.
+    """
+    if len(laws) == 1:
+        matrix, laws = np.hstack([matrix, np.zeros((len(matrix), 1))]), [*laws, NORMAL]
+
+    def around(centre: Array) -> Array:
+        axes, ordered = leading_axes(matrix * stretch(laws, centre[:, None])[:, 0], laws)
+        columns, shift, net = matrix @ axes, (axes.T @ centre)[2:, None], _net(len(laws) - 1, points)
+        z = special.ndtri(net[1:]) + shift
+        rest = columns[:, 2:] @ from_normals(ordered[2:], z)
+        ellipse = Ellipse(offset[:, None] + rest, columns[:, [0]], columns[:, [1]])
+        span = Window(ordered[1], ellipse.span(radius))
+        chord = Window(ordered[0], ellipse.chord(radius, ordered[1].from_normal(span.draw(net[0]))))
+        return span.mass * chord.mass * np.exp(np.sum(shift * (shift / 2 - z), axis=0))
+
+    terms = around(np.zeros(len(laws)))
+    if terms.sum() <= 0.03 * points * terms.max():
+        start = np.zeros((len(laws), 1))
+        (point,), (found,) = descend(lambda y, labels: (offset[:, None] + matrix @ y, labels), laws, start, np.zeros(1), radius)
+        terms = around(point.z) if found else terms
+    return min(float(terms.mean()), 1.0)

@@ -1,0 +1,95 @@
+"""A density from its moments:  f(x) = w(x)·Σ C_k P_k(x),  with C_k = E[P_k(x)]."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..checks import Array
+from ..orthogonal import Recurrence
+from .moments import Moments
+from .references import Reference
+
+
+def _expectations(recurrence: Recurrence, moments: Moments) -> Array:
+    """E[P_k], by running the recurrence on the mixed moments E[t^j·P_k]."""
+    a, b = (recurrence.a - moments.mean) / moments.std, recurrence.b / moments.std
+    earlier, current = np.zeros(len(a) + 2), moments.standardised[: len(a) + 1]
+    coefficients = [1.0]
+    for k in range(len(a)):
+        earlier, current = current, (current[1:] - a[k] * current[:-1] - b[k - 1] * earlier[:-2]) / b[k]
+        coefficients.append(current[0])
+    return np.array(coefficients)
+
+
+class Density:
+    """The series on `reference` that has the first `terms` of `moments`: by default, all of them."""
+
+    def __init__(self, reference: Reference, moments: Moments | None, terms: int | None = None) -> None:
+        self.reference, self.moments = reference, moments
+        self.terms = (moments.count if terms is None else terms) if moments else 0
+        self._recurrence = reference.recurrence(self.terms) if self.terms else Recurrence(np.empty(0), np.empty(0))
+        self.coefficients = _expectations(self._recurrence, moments) if moments else np.ones(1)
+
+    def pdf(self, x: ArrayLike) -> Any:
+        points = np.ravel(x).astype(float)
+        weight = self.reference.pdf(points)
+        series = self.coefficients @ self._recurrence.values(np.where(weight > 0, points, 0))
+        return (weight * series).reshape(np.shape(x))[()]
+
+    def cdf(self, x: ArrayLike) -> Any:
+        """The integral of `pdf`. Like it, a truncated series: it may leave [0, 1]."""
+        return (self.coefficients @ self.reference.integrals(np.ravel(x).astype(float), self.terms)).reshape(np.shape(x))[()]
+
+    def partial_sums(self, low: float, high: float) -> Array:
+        """The probability between two values with 0, 1, 2, … moments."""
+        return np.cumsum(self.coefficients * np.diff(self.reference.integrals(np.array([low, high]), self.terms))[:, 0])
+
+    @cached_property
+    def negative_mass(self) -> float:
+        """The area of the density that lies below zero."""
+        if not self.terms:
+            return 0.0
+        # The series' roots are the eigenvalues of the recurrence's matrix, with the series as its last row.
+        (a, b), largest = self._recurrence, np.abs(self.coefficients).max()
+        n = int(np.flatnonzero(np.abs(self.coefficients) > 1e-13 * largest)[-1])
+        if not n:
+            return 0.0
+        matrix = np.diag(a[:n]) + np.diag(b[: n - 1], 1) + np.diag(b[: n - 1], -1)
+        matrix[-1] -= b[n - 1] * self.coefficients[:n] / self.coefficients[n]
+        roots = np.linalg.eigvals(matrix)
+        steps = np.diff([0, *self.cdf(np.sort(roots.real[roots.imag == 0])), 1])
+        return float(np.sum(np.maximum(-steps, 0)))
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """Reasons why more moments will not bring this series to the true density."""
+        if not self.moments or not self.terms:
+            return ()
+        found, moments = [], self.moments
+        (lower, upper), slack = self.reference.support, 1e-3 * moments.std
+        if moments.support and (moments.support[0] < lower - slack or moments.support[1] > upper + slack):
+            found.append(
+                f"The series cannot converge: the reference covers {lower:.3g} to {upper:.3g}, "
+                f"and the values reach from {moments.support[0]:.3g} to {moments.support[1]:.3g}."
+            )
+        elif self._relative_width(moments) > self.reference.tail_allowance:
+            found.append("The series cannot converge: the reference's tail is too light for these moments.")
+        elif self.terms >= 4 and np.abs(self.coefficients[-2:]).max() > max(1, np.abs(self.coefficients[:-2]).max()):
+            found.append("The series is diverging: its last coefficients are its largest.")
+        if moments.error > 1e-3:
+            found.append(f"The highest moments are only known to about {moments.error:.1%}.")
+        return tuple(found)
+
+    def _relative_width(self, moments: Moments) -> float:
+        """The target's width over the reference's, as the highest even moment about the target's mean sees it."""
+        k = self.terms // 2 * 2
+        if not k:
+            return 0.0
+        nodes, weights = Recurrence(*(part[: k // 2 + 1] for part in self._recurrence)).gauss()
+        return math.pow(abs(moments.standardised[k]) / (weights @ ((nodes - moments.mean) / moments.std) ** k), 1 / k)
+
+    def __repr__(self) -> str:
+        return f"<Density: {self.terms} moments on {self.reference!r}>"

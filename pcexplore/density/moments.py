@@ -1,0 +1,149 @@
+"""The moments of a polynomial in independent inputs, by Gauss quadrature."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, Self
+
+import numpy as np
+
+from .. import progress
+from ..checks import MOMENT_COUNTS, Array, NotApplicable, number, whole_number
+from ..laws import Law, probe
+from .quadrature import Quantity, allocate
+
+_EXACT_POINTS = 30_000  # a rule this small is taken whole
+_FIRST_POINTS = 6_000
+_MAX_POINTS = 1_500_000  # in one round of refinement
+_TOLERANCE = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """Held as E[t^k] for t = (x − mean)/std, which loses no digits when the mean is large."""
+
+    mean: float
+    std: float
+    standardised: Array  # for k = 0 to count
+    error: float = 0.0  # estimated, relative; zero when the quadrature is exact
+    support: tuple[float, float] | None = None  # a range that x is known to reach
+
+    @classmethod
+    def from_raw(cls, raw: Sequence[Any]) -> Self:
+        """From E[x], E[x²], …. Exact for integers and fractions."""
+        whole_number("the number of moments", len(raw), MOMENT_COUNTS)
+        floats = [number("each moment", value) for value in raw]
+        exact = [Fraction(1), *(Fraction(v if isinstance(v, int | Fraction) else f) for v, f in zip(raw, floats, strict=True))]
+        central = [float(value) for value in _shifted(exact, exact[1])]
+        if central[2] <= 0:
+            raise ValueError("the variance E[x²] − E[x]² is not positive: give raw moments, starting at E[x] and not at 1")
+        scales = math.sqrt(central[2]) ** np.arange(len(central))
+        standardised = central / scales
+        # Taking powers of a large mean away from rounded moments leaves little.
+        rounded = [0.0, *(0.0 if isinstance(v, int | Fraction) else abs(f) for v, f in zip(raw, floats, strict=True))]
+        error = float(np.max(2e-16 * np.array(_shifted(rounded, -abs(floats[0]))) / scales / _sizes(standardised)))
+        half = np.arange(len(raw) // 2 + 1)
+        norms = np.sqrt(np.abs(standardised[2 * half])) + 1e-300
+        if np.linalg.eigvalsh(standardised[half[:, None] + half] / np.outer(norms, norms))[0] < -1e-9:
+            cause = ": rounding has spoilt the high ones, so give fewer, or exact fractions" if error > 1e-9 else ""
+            raise ValueError(f"no distribution has these moments{cause}")
+        return cls(floats[0], float(scales[1]), standardised, error)
+
+    @property
+    def count(self) -> int:
+        return len(self.standardised) - 1
+
+    @property
+    def raw(self) -> Array:
+        """E[x], E[x²], …."""
+        return np.array(_shifted(self.standardised * self.std ** np.arange(self.count + 1), -self.mean)[1:])
+
+
+def _shifted(moments: Any, origin: Any) -> list[Any]:
+    """E[(x − origin)^k] from E[x^k]."""
+    return [sum(math.comb(k, j) * moments[j] * (-origin) ** (k - j) for j in range(k + 1)) for k in range(len(moments))]
+
+
+def _sizes(standardised: Array) -> Array:
+    """What to measure each moment's error against: an odd moment may be zero."""
+    return np.maximum.accumulate(np.abs(standardised))
+
+
+def possible_count(quantity: Quantity) -> int:
+    """How many moments exist, up to the most that can be asked for."""
+    heaviest = min(law.tail_index for law in quantity.laws)
+    return math.ceil(min(heaviest / quantity.degree, MOMENT_COUNTS[1] + 1)) - 1
+
+
+def _require_existence(quantity: Quantity, count: int) -> None:
+    possible = possible_count(quantity)
+    if count > possible:
+        law = min(quantity.laws, key=lambda law: law.tail_index)
+        raise NotApplicable(
+            f"moment {possible + 1} does not exist: for a polynomial of degree {quantity.degree} it needs the inputs' "
+            f"moment {(possible + 1) * quantity.degree}, and the {law.name} law has moments only below order "
+            f"{law.tail_index:g}. At most {possible} {'is' if possible == 1 else 'are'} possible at this Taylor order"
+        )
+
+
+def propagate(quantity: Quantity, count: int) -> Moments:
+    """Exact where the full rule is small. Otherwise each axis gains nodes until one more changes nothing."""
+    _require_existence(quantity, count)
+    support = _support(quantity)
+    quantity, strengths = quantity.aligned()
+    exact = np.full(strengths.size, quantity.degree * count // 2 + 1)
+    small = math.prod(exact.tolist()) <= _EXACT_POINTS
+    nodes = exact if small else allocate(strengths, 2 * count, exact, _FIRST_POINTS)
+    values, weights = quantity.on_rule(nodes)
+    centre = float(weights @ values)
+    spread = math.sqrt(weights @ (values - centre) ** 2)
+    if not spread > 1e-12 * abs(centre):
+        raise NotApplicable("the polynomial is constant, so it has no density: raise the Taylor order or the uncertainty")
+
+    def power_means(nodes: Array) -> Array:
+        progress.tick()
+        values, terms = quantity.on_rule(nodes)
+        values, terms = (values - centre) / spread, terms.copy()
+        return np.array([1.0, *(np.multiply(terms, values, out=terms).sum() for _ in range(count))])
+
+    spent, units = 0, np.eye(nodes.size, dtype=int)
+    while True:
+        base, open_axes = power_means(nodes), np.flatnonzero(nodes < exact)
+        gains = np.array([power_means(nodes + units[axis]) - base for axis in open_axes]).reshape(-1, count + 1)
+        errors = np.max(np.abs(gains) / _sizes(base), axis=1)
+        spent += _round_size(nodes, exact)
+        finer = _refined(nodes, exact, open_axes, errors, _MAX_POINTS - spent)
+        if errors.sum() < _TOLERANCE or np.array_equal(finer, nodes):
+            break
+        nodes = finer
+    means = base + gains.sum(axis=0)
+    central = np.array(_shifted(means, means[1]))
+    if not (np.isfinite(central).all() and central[2] > 0):
+        raise NotApplicable("the moments overflow: ask for fewer, or a lower Taylor order")
+    std = math.sqrt(central[2])
+    return Moments(centre + spread * means[1], spread * std, central / std ** np.arange(count + 1), float(errors.sum()), support)
+
+
+def _round_size(nodes: Array, exact: Array) -> float:
+    return math.prod(nodes.tolist()) * (1 + np.sum((1 + 1 / nodes)[nodes < exact]))
+
+
+def _refined(nodes: Array, exact: Array, open_axes: Array, errors: Array, budget: float) -> Array:
+    """More nodes on the worst axes, as far as the budget allows."""
+    for axis, error in sorted(zip(open_axes, errors, strict=True), key=lambda pair: -pair[1]):
+        finer = nodes.copy()
+        finer[axis] = min(exact[axis], nodes[axis] + 1 + nodes[axis] // 4)
+        if error < max(errors.max() / 1e3, _TOLERANCE / errors.size) or _round_size(finer, exact) > budget:
+            break
+        nodes = finer
+    return nodes
+
+
+def _support(quantity: Quantity) -> tuple[float, float]:
+    """The range over far-out inputs, corners included."""
+    laws: Sequence[Law] = quantity.laws
+    values = quantity(np.hstack([probe(laws, 512, width) for width in (0.5, 2.0)]))
+    if all(math.isfinite(bound) for law in laws for bound in law.bounds):
+        values = np.append(values, quantity(probe(laws, 512, 30.0)))
+    return float(values.min()), float(values.max())

@@ -1,0 +1,75 @@
+"""What the series needs from a reference distribution."""
+
+from abc import ABC, abstractmethod
+from dataclasses import asdict, dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+
+from ...checks import Array, number, positive
+from ...orthogonal import Recurrence
+from ..moments import Moments
+
+
+class Reference(ABC):
+    name: ClassVar[str]
+    # The series converges only if the target is less than this many times as wide as the reference, far out.
+    tail_allowance: ClassVar[float] = 2.0
+
+    @property
+    @abstractmethod
+    def support(self) -> tuple[float, float]: ...
+
+    @abstractmethod
+    def pdf(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def recurrence(self, degree: int) -> Recurrence:
+        """Of the polynomials that are orthonormal under this density."""
+
+    @abstractmethod
+    def integrals(self, x: Array, degree: int) -> Array:
+        """∫ pdf·P_k up to each x, one row for each k from 0 to `degree`."""
+
+
+@dataclass(frozen=True)
+class Classical(Reference):
+    """Its polynomials obey (σ·w·P_k′)′ = −λ_k·w·P_k, so each integral is the single term −σ·w·P_k′/λ_k."""
+
+    @classmethod
+    @abstractmethod
+    def fit(cls, moments: Moments) -> Self:
+        """The member with the same mean and variance."""
+
+    @abstractmethod
+    def _cdf(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def _sigma_w(self, x: Array) -> Array: ...
+
+    def _eigenvalues(self, k: Array) -> Array:
+        return k
+
+    def integrals(self, x: Array, degree: int) -> Array:
+        weight = self._sigma_w(x)
+        slopes = self.recurrence(degree).slopes(np.where(weight > 0, x, 0))[1:]
+        return np.vstack([self._cdf(x), -weight * slopes / self._eigenvalues(np.arange(1, degree + 1))[:, None]])
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return {name: float(value) for name, value in asdict(self).items()}
+
+    def ranges(self, moments: Moments) -> dict[str, tuple[float, float, bool]]:
+        """For tuning each parameter: sensible ends about this member, and whether the scale is logarithmic."""
+        return {
+            name: (value / 10, value * 10, True) if name in self._positive else (value - 3 * moments.std, value + 3 * moments.std, False)
+            for name, value in self.parameters.items()
+        }
+
+    _positive: ClassVar[tuple[str, ...]] = ()
+
+    def __post_init__(self) -> None:
+        for name, value in asdict(self).items():
+            (positive if name in self._positive else number)(f"the {self.name} reference's {name}", value)
+        if not self.support[0] < self.support[1]:
+            raise ValueError(f"the {self.name} reference's lower bound must be below its upper bound")

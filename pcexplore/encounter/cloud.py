@@ -1,0 +1,122 @@
+"""The true dynamics, from uncertain inputs to the closest approach."""
+
+import math
+from dataclasses import replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from ..checks import Array
+from ..laws import probe
+from ..orbits import approach, elements
+from ..orbits.approach import Approach
+from ..orbits.dynamics import propagate
+from ..orbits.frames import rtn_to_inertial
+from ..scenario.model import Body, Scenario
+from ..scenario.uncertainty import factor
+from ..taylor.algebra import Algebra, Polynomial, algebra
+
+
+class Start:
+    """One object at the initial time. Its coordinates are `origin + matrix @ y` for independent inputs y."""
+
+    def __init__(self, scenario: Scenario, body: Body) -> None:
+        self.state = propagate(scenario.dynamics, np.array(body.state_m_mps)[:, None], -scenario.lead_s)[:, 0]
+        in_rtn, self.laws = factor(body.uncertainty)
+        self.origin, self.matrix = self.state, scenario.scale * rtn_to_inertial(self.state) @ in_rtn
+        self.curved = scenario.coordinates == "equinoctial" and bool(self.laws)
+        if self.curved:
+            # The elements are singular at 180° of inclination: near it, work in axes turned half way about x.
+            retrograde = rtn_to_inertial(self.state)[2, 2] < -0.98
+            self._flip = np.array([1, -1, -1, 1, -1, -1] if retrograde else [1] * 6)
+            self.origin = elements.state_to_equinoctial(self._flip * self.state)
+            jacobian = np.array([x.gradient for x in self._expanded(algebra(6, 1), np.eye(6))])
+            self.matrix = np.linalg.solve(jacobian, self.matrix)
+
+    def states(self, y: Array) -> Array:
+        coordinates = self.matrix @ y
+        coordinates += self.origin[:, None]
+        return self._flip[:, None] * elements.compiled_equinoctial_to_state()(coordinates) if self.curved else coordinates
+
+    def polynomials(self, space: Algebra) -> list[Polynomial]:
+        """The state, in an algebra whose first variables are this object's inputs."""
+        return self._expanded(space, self.matrix)
+
+    def _expanded(self, space: Algebra, matrix: Array) -> list[Polynomial]:
+        coordinates = [space.affine(value, slopes) for value, slopes in zip(self.origin, matrix, strict=True)]
+        if not self.curved:
+            return coordinates
+        return [x * sign for x, sign in zip(elements.equinoctial_to_state(coordinates), self._flip, strict=True)]
+
+
+class Cloud:
+    """All that is possible in a scenario, whatever its radius. Inputs y have a row each, the primary's first."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.dynamics, self.lead_s, self.half_window_s = scenario.dynamics, scenario.lead_s, scenario.half_window_s
+        self.starts = [Start(scenario, body) for body in scenario.bodies]
+        self.laws = self.starts[0].laws + self.starts[1].laws
+        states = scenario.primary.state_m_mps, scenario.secondary.state_m_mps
+        self.nominal_states = np.array(states).T
+        self.nominal = approach.nominal(self.dynamics, *states, self.half_window_s)
+
+    def draw(self, rng: np.random.Generator, count: int) -> Array:
+        y = np.empty((len(self.laws), count))
+        for law, row in zip(self.laws, y, strict=True):
+            law.draw(rng, row)
+        return y
+
+    def states(self, y: Array, time_s: float | Array = 0.0) -> list[Array]:
+        """Both objects, `time_s` after the middle of the window."""
+        own = np.split(y, [len(self.starts[0].laws)])
+        return [propagate(self.dynamics, start.states(part), self.lead_s + time_s) for start, part in zip(self.starts, own, strict=True)]
+
+    def nearest(self, y: Array, time_s: float | Array) -> Approach:
+        """The local minimum of distance that is downhill from `time_s`."""
+        first, second = self.states(y, time_s)
+        return approach.nearest(self.dynamics, first, second, time_s, self.half_window_s)
+
+    def least(self, y: Array) -> Approach:
+        """The least distance in the window. NaN where a draw is no bound orbit."""
+        first, second = self.states(y)
+        if not self.is_brief:
+            return approach.least(self.dynamics, first, second, self.scan_times)
+        found = approach.nearest(self.dynamics, first, second, 0.0, self.half_window_s)
+        doubtful = np.flatnonzero(found.distance_m > self._clearance_m)
+        if doubtful.size:
+            scanned = approach.least(self.dynamics, first[:, doubtful], second[:, doubtful], self.scan_times)
+            for whole, part in zip(found, scanned, strict=True):
+                whole[..., doubtful] = part
+        return found
+
+    @cached_property
+    def scan_times(self) -> Array:
+        return approach.scan_times(self.nominal_states, self.half_window_s)
+
+    @property
+    def is_brief(self) -> bool:
+        """Whether the objects pass once, and are far apart for the rest of the window."""
+        return self._clearance_m > 0
+
+    @cached_property
+    def _clearance_m(self) -> float:
+        """A distance that no other minimum in the window comes below, or zero if none can be given."""
+        y = probe(self.laws, 48)
+        first, second = self.states(y)
+        pairs, minima = approach.local_minima(self.dynamics, first, second, self.scan_times)
+        inner = np.abs(minima.time_s) < self.half_window_s * (1 - 1e-9)
+        if not np.array_equal(np.sort(pairs[inner]), np.arange(y.shape[1])):
+            return 0.0
+        clearance = math.inf
+        for edge in (-self.half_window_s, self.half_window_s):
+            apart = np.linalg.norm((propagate(self.dynamics, second, edge) - propagate(self.dynamics, first, edge))[:3], axis=0)
+            clearance = min(clearance, apart.mean() - 8 * apart.std())
+        return clearance if clearance > np.median(minima.distance_m[inner]) else 0.0
+
+
+def cloud_of(scenario: Scenario) -> Cloud:
+    """One cloud for all radii, so that every cache keyed on it survives a change of radius."""
+    return _cloud(replace(scenario, radius_m=1.0))
+
+
+_cloud = lru_cache(maxsize=16)(Cloud)

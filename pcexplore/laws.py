@@ -1,0 +1,190 @@
+"""The law of one uncertain input y, written as a function of a unit normal z."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy import special, stats
+
+from .checks import Array, choice, number, quoted
+from .orthogonal import lanczos
+
+NAMES = ("normal", "uniform", "bimodal", "student", "skewed")
+Z_LIMIT = 37.0  # the normal's tail underflows beyond
+
+
+class Law:
+    """The unit normal, and the interface of the other laws."""
+
+    name = "normal"
+    mean = 0.0
+    variance = 1.0
+    bounds = (-math.inf, math.inf)
+    tail_index = math.inf  # moments of this order and above do not exist
+
+    def from_normal(self, z: Array) -> Array:
+        return z
+
+    def to_normal(self, y: Array) -> Array:
+        return y
+
+    def draw(self, rng: np.random.Generator, out: Array) -> None:
+        rng.standard_normal(out=out)
+
+    def _rule(self, nodes: int) -> tuple[Array, Array]:
+        return special.roots_hermitenorm(nodes)
+
+    def __repr__(self) -> str:
+        return self.name
+
+
+class Uniform(Law):
+    name = "uniform"
+    bounds = (-math.sqrt(3), math.sqrt(3))
+
+    def from_normal(self, z: Array) -> Array:
+        return math.sqrt(3) * special.erf(z / math.sqrt(2))
+
+    def to_normal(self, y: Array) -> Array:
+        return np.clip(special.ndtri(np.clip(0.5 + y / math.sqrt(12), 0, 1)), -Z_LIMIT, Z_LIMIT)
+
+    def draw(self, rng: np.random.Generator, out: Array) -> None:
+        out[:] = rng.uniform(*self.bounds, out.size)
+
+    def _rule(self, nodes: int) -> tuple[Array, Array]:
+        points, weights = special.roots_legendre(nodes)
+        return math.sqrt(3) * points, weights
+
+
+class Tabulated(Law):
+    """A scipy distribution divided by `scale` (its deviation, if it has one), as a table of quantiles."""
+
+    def __init__(self, distribution: Any, name: str = "marginal") -> None:
+        self.name, self.distribution = name, distribution
+        steps = np.linspace(-1, 1, 4001) * math.asinh(Z_LIMIT / 2)
+        z = 2 * np.sinh(steps)
+        x = quantiles(distribution, z)
+        with np.errstate(invalid="ignore"):
+            valid = np.abs(x) < 1e100
+        # Some scipy quantiles turn back in the far tails: keep the monotonic stretch about the median.
+        faults = np.flatnonzero(~(valid[1:] & valid[:-1] & (np.diff(np.where(valid, x, 0)) >= 0)))
+        middle = z.size // 2
+        kept = slice(faults[faults < middle].max(initial=-1) + 1, faults[faults >= middle].min(initial=z.size) + 1)
+        self.z, x = z[kept], x[kept]
+        if self.z.size < 2 or self.z[0] > -5 or self.z[-1] < 5:
+            raise ValueError("the distribution's quantiles are not finite: check its parameters")
+        self.weights = np.exp(-(self.z**2) / 2) * np.cosh(steps[kept])
+        self.weights /= self.weights.sum()
+        support = tuple(map(float, distribution.support()))
+        spread = np.interp([-1, 0, 1], self.z, x)
+        self.tail_index = min(
+            _tail_index(self.z[end], x[end] - spread[1]) if math.isinf(bound) else math.inf
+            for end, bound in zip(([0, 10], [-1, -11]), support, strict=True)
+        )
+        mean = self.weights @ x
+        has_variance = self.tail_index > 2
+        self.scale = float(math.sqrt(self.weights @ (x - mean) ** 2) if has_variance else (spread[2] - spread[0]) / 2)
+        self.y = x / self.scale
+        self.mean = float(mean / self.scale) if self.tail_index > 1 else math.nan
+        self.variance = 1.0 if has_variance else math.inf
+        self.bounds = (support[0] / self.scale, support[1] / self.scale)
+
+    def from_normal(self, z: Array) -> Array:
+        return np.interp(z, self.z, self.y)
+
+    def to_normal(self, y: Array) -> Array:
+        return np.interp(y, self.y, self.z)
+
+    def draw(self, rng: np.random.Generator, out: Array) -> None:
+        out[:] = self.from_normal(rng.standard_normal(out.size))
+
+    def _rule(self, nodes: int) -> tuple[Array, Array]:
+        if nodes == 1:
+            return np.array([self.mean if self.tail_index > 1 else 0.0]), np.ones(1)
+        return lanczos(self.y, self.weights, nodes).gauss()
+
+
+NORMAL, UNIFORM = Law(), Uniform()
+
+
+def quantiles(distribution: Any, z: Array) -> Array:
+    """The values as far into the distribution as `z` is into the unit normal, accurate in both tails."""
+    old_style = hasattr(distribution, "ppf")
+    lower, upper = (distribution.ppf, distribution.isf) if old_style else (distribution.icdf, distribution.iccdf)
+    x = np.empty(z.shape)
+    with np.errstate(all="ignore"):
+        x[z <= 0] = lower(special.ndtr(z[z <= 0]))
+        x[z > 0] = upper(special.ndtr(-z[z > 0]))
+    return x
+
+
+def _tail_index(z: Array, x: Array) -> float:
+    """The exponent of the power law through two far quantiles."""
+    growth = math.log(x[0] / x[1])
+    fall = np.diff(special.log_ndtr(-np.abs(z)))[0]
+    return round(float(fall) / growth, 2) if growth > 0 else math.inf
+
+
+def require_continuous(distribution: Any) -> None:
+    if not isinstance(getattr(distribution, "dist", None), stats.rv_continuous):
+        raise ValueError(
+            f"expected a frozen continuous scipy.stats distribution, such as scipy.stats.norm(0, 2), "
+            f"not {quoted(distribution)}"
+        )
+
+
+def from_scipy(distribution: Any) -> tuple[Law, float]:
+    """A law and the scale that turns it into the given frozen distribution."""
+    require_continuous(distribution)
+    if distribution.dist.name == "norm" and distribution.mean() == 0:
+        return NORMAL, float(distribution.std())
+    law = Tabulated(distribution)
+    return law, law.scale
+
+
+def named(name: Any) -> Law:
+    """A built-in law of mean 0 and variance 1. `student:N` has N degrees of freedom; `student` has 10."""
+    if isinstance(name, str) and name.startswith("student:"):
+        try:
+            freedom = float(name.removeprefix("student:"))
+        except ValueError:
+            raise ValueError(f"write the degrees of freedom as in student:5, not {quoted(name)}") from None
+        return _named("student", number("Student's degrees of freedom", freedom, 2.5, 1000))
+    return _named(choice("uncertainty", name, NAMES), 10.0)
+
+
+@lru_cache(maxsize=16)
+def _named(name: str, freedom: float) -> Law:
+    if name == "bimodal":
+        modes = [stats.Normal(mu=centre, sigma=math.sqrt(0.19)) for centre in (-0.9, 0.9)]
+        return Tabulated(stats.Mixture(modes), name)
+    if name == "skewed":
+        return Tabulated(stats.gamma(4, loc=-2, scale=0.5), name)
+    if name == "student":
+        law = Tabulated(stats.t(freedom), name if freedom == 10 else f"student:{freedom:g}")
+        law.tail_index = freedom
+        return law
+    return NORMAL if name == "normal" else UNIFORM
+
+
+@lru_cache(maxsize=1024)
+def gauss_rule(law: Law, nodes: int) -> tuple[Array, Array]:
+    """Points and weights that integrate polynomials of degree below 2·nodes exactly."""
+    points, weights = law._rule(nodes)
+    return points, weights / weights.sum()
+
+
+def all_normal(laws: Sequence[Law]) -> bool:
+    return all(law is NORMAL for law in laws)
+
+
+def from_normals(laws: Sequence[Law], z: Array) -> Array:
+    """Inputs from unit normals, one law a row."""
+    return z if all_normal(laws) else np.array([law.from_normal(row) for law, row in zip(laws, z, strict=True)])
+
+
+def probe(laws: Sequence[Law], count: int, width: float = 1.0) -> Array:
+    """A fixed set of typical inputs, for choosing axes and for diagnosis. Never for an estimate."""
+    return from_normals(laws, width * np.random.default_rng(0).standard_normal((len(laws), count)))

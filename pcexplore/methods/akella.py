@@ -1,0 +1,44 @@
+"""Akella and Alfriend's method: a normal law in the encounter plane, integrated over the collision disc."""
+
+import numpy as np
+
+from ..checks import Array, NotApplicable
+from ..density import disc
+from ..encounter.cloud import Cloud, cloud_of
+from ..encounter.maps import linear_miss
+from ..laws import all_normal
+from ..orbits.frames import plane_normal_to
+from ..scenario.model import Scenario
+from . import verdict
+from .estimate import Estimate, Verdict
+from .settings import Settings
+
+
+def from_relative(position_m: Array, velocity_mps: Array, covariance_m2: Array, radius_m: float | Array) -> Array:
+    """Pc for any number of conjunctions: relative states (..., 3) and summed position covariances (..., 3, 3)."""
+    plane = plane_normal_to(velocity_mps)
+    mean = np.einsum("...ij,...j->...i", plane, position_m)
+    return disc.normal_mass(*disc.principal(mean, plane @ covariance_m2 @ np.swapaxes(plane, -1, -2)), radius_m)
+
+
+def curve(cloud: Cloud, radius_m: float | Array) -> Array:
+    position, jacobian = linear_miss(cloud)
+    for law in cloud.laws:
+        if np.isinf(law.variance):
+            raise NotApplicable(f"Akella's method needs a variance, and a marginal has moments only below order {law.tail_index:g}")
+    mean = position + jacobian @ np.array([law.mean for law in cloud.laws])
+    return from_relative(mean, cloud.nominal.velocity_mps, jacobian @ jacobian.T, radius_m)
+
+
+def estimate(scenario: Scenario, settings: Settings) -> Estimate:
+    cloud = cloud_of(scenario)
+    pc = float(curve(cloud, scenario.radius_m))
+
+    def causes() -> list[str]:
+        shape = [] if all_normal(cloud.laws) else ["The method treats the uncertainty as normal, and it is not."]
+        return shape + verdict.plane_faults(scenario)
+
+    def judge() -> Verdict:
+        return verdict.checked(scenario, pc, [], causes)
+
+    return Estimate("akella", pc, judge)

@@ -1,0 +1,76 @@
+"""The one result type of every method."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from ..density.expansion import Density
+
+
+class Verdict(NamedTuple):
+    trusted: bool
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Estimate:
+    """A collision probability. `trusted` and `notes` are worked out when first read, as they may need a second method."""
+
+    method: str
+    pc: float | None  # in [0, 1], or None where the method does not apply
+    _judge: Callable[[], Verdict]
+    low: float | None = None  # a 95% interval, for the methods that sample
+    high: float | None = None
+    raw_pc: float | None = None  # what a series gave, where that is no probability
+    samples: int | None = None
+    density: Density | None = None  # of D², in m²
+    seconds: float = 0.0
+    _input_notes: tuple[str, ...] = field(default=())
+
+    @cached_property
+    def _verdict(self) -> Verdict:
+        return self._judge()
+
+    @property
+    def trusted(self) -> bool:
+        return bool(self._verdict.trusted)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return (*self._verdict.notes, *self._input_notes)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `pcexplore pc --json` prints for this method."""
+        content = {"pc": self.pc, "low": self.low, "high": self.high, "trusted": self.trusted, "notes": list(self.notes)}
+        return content | {"seconds": self.seconds} | ({} if self.raw_pc is None else {"raw_pc": self.raw_pc})
+
+    def __repr__(self) -> str:
+        interval = f" ({self.low:.3e} to {self.high:.3e})" if self.pc and self.low is not None else ""
+        return f"<{self.method}: Pc {pc_text(self.pc, self.high, self.raw_pc)}{interval}, {'trusted' if self.trusted else 'doubtful'}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The verdict travels between processes in place of the function that makes it."""
+        return vars(self) | {"_verdict": self._verdict, "_judge": None}
+
+
+def pc_text(pc: float | None, high: float | None = None, raw_pc: float | None = None) -> str:
+    """No hits reads as an upper bound, and a series' value outside [0, 1] as what it is."""
+    if pc is None:
+        return "n/a"
+    if raw_pc is not None:
+        return f"{raw_pc:.3g} (invalid)"
+    return f"< {high:.1e}" if pc == 0 and high else f"{pc:.3e}"
+
+
+def sentence(error: Exception) -> str:
+    text = str(error).strip().rstrip(".")
+    return f"{text[:1].upper()}{text[1:]}."
+
+
+def not_applicable(method: str, error: Exception) -> Estimate:
+    return Estimate(method, None, lambda: Verdict(False, (sentence(error),)))
+
+
+def finished(estimate: Estimate, seconds: float, input_notes: tuple[str, ...]) -> Estimate:
+    return replace(estimate, seconds=seconds, _input_notes=input_notes)

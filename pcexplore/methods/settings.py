@@ -1,0 +1,37 @@
+"""How to compute, as opposed to what: the settings that the methods share."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ..checks import MOMENT_COUNTS, ORDERS, SAMPLE_COUNTS, SEEDS, choice, quoted, whole_number
+from ..density.references import CLASSICAL, Reference
+from ..laws import require_continuous
+
+REFERENCES = ("auto", *CLASSICAL, "linearised")
+_DEFAULT_SAMPLES = {"kepler": 2**20, "j2": 2**14}
+
+
+@dataclass(frozen=True)
+class Settings:
+    order: int = 4
+    moments: int = 8
+    reference: Any = "auto"
+    truncate: bool = True
+    samples: int | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        whole_number("order", self.order, ORDERS)
+        whole_number("moments", self.moments, MOMENT_COUNTS)
+        whole_number("seed", self.seed, SEEDS)
+        if self.samples is not None:
+            whole_number("samples", self.samples, SAMPLE_COUNTS)
+        if not isinstance(self.truncate, bool):
+            raise ValueError(f"truncate must be True or False, not {quoted(self.truncate)}")
+        if isinstance(self.reference, str):
+            choice("reference", self.reference, REFERENCES)
+        elif not isinstance(self.reference, Reference):
+            require_continuous(self.reference)
+
+    def draws(self, dynamics: str = "kepler") -> int:
+        return self.samples or _DEFAULT_SAMPLES[dynamics]

@@ -1,0 +1,141 @@
+"""Closest approaches of many pairs of objects at once. Times count from the middle of the window."""
+
+import math
+from functools import cache, lru_cache
+from typing import Any, NamedTuple
+
+import heyoka as hy
+import numpy as np
+
+from ..checks import Array
+from .dynamics import propagate, rates
+from .kepler import MU, dot
+
+# Times in radians of a circular orbit at the object's height.
+_SERIES_REACH = 0.02  # within this, a cubic in time holds to a millimetre
+_LONGEST_STEP = 0.5
+_SCAN_STEP = 0.25
+
+
+class Approach(NamedTuple):
+    """Secondary minus primary."""
+
+    time_s: Array
+    position_m: Array
+    velocity_mps: Array
+
+    @property
+    def distance_m(self) -> Array:
+        return np.sqrt(dot(self.position_m, self.position_m))
+
+
+@cache
+def _step_function(dynamics: str) -> Any:
+    """From (two states, least step, greatest step) to (step, relative state after it, r·v, step in radians)."""
+    first, second = (hy.make_vars(*(f"{name}{i}" for i in range(6))) for name in "ab")
+    low, high = hy.make_vars("low", "high")
+
+    def derivatives(state: list[Any]) -> list[Any]:
+        flow = rates(dynamics, state)
+        jerk = [hy.sum([hy.diff(pull, x) * v for x, v in zip(state[:3], state[3:], strict=True)]) for pull in flow[3:]]
+        return [*state, *flow[3:], *jerk]
+
+    def at_least(value: Any, floor: Any) -> Any:
+        return hy.select(hy.lt(value, floor), floor, value)
+
+    def series(step: Any) -> tuple[list[Any], ...]:
+        return (
+            [r[i] + step * (v[i] + step * (a[i] / 2.0 + step * j[i] / 6.0)) for i in range(3)],
+            [v[i] + step * (a[i] + step * j[i] / 2.0) for i in range(3)],
+            [a[i] + step * j[i] for i in range(3)],
+        )
+
+    relative = [b - a for a, b in zip(derivatives(first), derivatives(second), strict=True)]
+    r, v, a, j = (relative[i : i + 3] for i in range(0, 12, 3))
+    r2 = dot(first, first)
+    motion = hy.sqrt(MU / (r2 * hy.sqrt(r2)))
+    least, greatest = at_least(low, -_LONGEST_STEP / motion), -at_least(-high, -_LONGEST_STEP / motion)
+    step = hy.expression(0.0)
+    for _ in range(3):
+        position, velocity, acceleration = series(step)
+        speed2 = dot(velocity, velocity)
+        # The floor keeps Newton's step pointing downhill where the distance is concave.
+        slope = at_least(speed2 + dot(position, acceleration), 0.05 * speed2 + 1e-200)
+        step = -at_least(-at_least(step - dot(position, velocity) / slope, least), -greatest)
+    position, velocity, _ = series(step)
+    return hy.cfunc([step, *position, *velocity, dot(r, v), step * motion], [*first, *second, low, high])
+
+
+def nearest(
+    dynamics: str, first: Array, second: Array, time_s: float | Array, half_window_s: float, before_s: float | Array = math.inf
+) -> Approach:
+    """The local minimum of distance downhill from `time_s`, when the states hold. It may be the window's edge."""
+    count = first.shape[1]
+    result = np.empty((7, count))
+    time, low, high = (np.broadcast_to(t, count) for t in (time_s, -math.inf, before_s))
+    active: Any = slice(None)
+    for _ in range(40):
+        inputs = np.empty((14, time.size))
+        inputs[:6], inputs[6:12], inputs[12], inputs[13] = first, second, -half_window_s - time, half_window_s - time
+        out = _step_function(dynamics)(inputs)
+        out[0] += time
+        result[:, active] = out[:7]
+        far = np.flatnonzero(np.abs(out[8]) > _SERIES_REACH)
+        if not far.size:
+            break
+        active = far if isinstance(active, slice) else active[far]
+        closing, time, target = out[7, far] < 0, time[far], out[0, far]
+        low, high = np.where(closing, time, low[far]), np.where(closing, high[far], time)
+        middle = (np.maximum(low, -half_window_s) + np.minimum(high, half_window_s)) / 2
+        target = np.where((low < target) & (target < high), target, middle)
+        first, second = (propagate(dynamics, states[:, far], target - time) for states in (first, second))
+        time = target
+    return Approach(result[0], result[1:4], result[4:7])
+
+
+@lru_cache(maxsize=64)
+def nominal(dynamics: str, first: tuple[float, ...], second: tuple[float, ...], half_window_s: float) -> Approach:
+    """The approach of one pair that is nearest the middle of the window."""
+    found = nearest(dynamics, np.array(first)[:, None], np.array(second)[:, None], 0.0, half_window_s)
+    return Approach(*(part[..., 0] for part in found))
+
+
+def scan_times(states: Array, half_window_s: float) -> Array:
+    """Times across the window, close enough to separate the minima: closer where an orbit is low."""
+    fine = np.linspace(-half_window_s, half_window_s, 1025)
+    heights = [np.linalg.norm(propagate("kepler", np.tile(s[:, None], fine.size), fine)[:3], axis=0) for s in states.T]
+    angle = np.cumsum(np.sqrt(MU / np.min(heights, axis=0) ** 3)) * (fine[1] - fine[0])
+    return np.interp(np.linspace(angle[0], angle[-1], max(3, math.ceil(angle[-1] / _SCAN_STEP) + 1)), angle, fine)
+
+
+def local_minima(dynamics: str, first: Array, second: Array, times: Array) -> tuple[Array, Approach]:
+    """Every local minimum in the window, its edges included, and the pair that each belongs to."""
+    count = first.shape[1]
+    states = np.hstack([first, second])
+    starts = []
+
+    def start_from(chosen: Array, at: Array, time: float, before: float) -> None:
+        pairs = np.flatnonzero(chosen)
+        starts.append((pairs, at[:, pairs], at[:, pairs + count], np.full(pairs.size, time), np.full(pairs.size, before)))
+
+    now, was_closing = 0.0, None
+    for time in times:
+        earlier, states = states, propagate(dynamics, states, time - now)
+        relative = states[:, count:] - states[:, :count]
+        closing = dot(relative[:3], relative[3:]) < 0
+        if was_closing is None:
+            start_from(~closing, states, time, math.inf)
+        else:
+            start_from(was_closing & ~closing, earlier, now, time)
+        now, was_closing = time, closing
+    start_from(closing, states, now, math.inf)
+    pairs, first, second, time_s, before_s = (np.concatenate(part, axis=-1) for part in zip(*starts, strict=True))
+    return pairs, nearest(dynamics, first, second, time_s, times[-1], before_s)
+
+
+def least(dynamics: str, first: Array, second: Array, times: Array) -> Approach:
+    """Each pair's least distance in the window."""
+    pairs, minima = local_minima(dynamics, first, second, times)
+    order = np.lexsort((minima.distance_m, pairs))
+    best = order[np.diff(pairs[order], prepend=-1) > 0]
+    return Approach(*(part[..., best] for part in minima))

@@ -1,0 +1,69 @@
+"""Keplerian and equinoctial elements."""
+
+import math
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import heyoka as hy
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from ..checks import Array
+from .kepler import MU, eccentric_longitude, inverse_axis
+
+
+def keplerian_to_state(a_m: float, e: float, i: float, raan: float, argp: float, eccentric_anomaly: float) -> Array:
+    if not (a_m > 0 and 0 <= e < 1):
+        raise ValueError(f"elements need a > 0 and 0 ≤ e < 1, not a = {a_m:g} m and e = {e:g}")
+    cos, sin, minor = math.cos(eccentric_anomaly), math.sin(eccentric_anomaly), math.sqrt(1 - e * e)
+    speed = math.sqrt(MU / a_m) / (1 - e * cos)
+    in_plane = [[a_m * (cos - e), a_m * minor * sin, 0], [-speed * sin, speed * minor * cos, 0]]
+    return Rotation.from_euler("ZXZ", [raan, i, argp]).apply(in_plane).ravel()
+
+
+def _axes(p: Any, q: Any) -> tuple[list[Any], list[Any]]:
+    norm = 1 / (1 + p * p + q * q)
+    cross, difference = 2 * p * q * norm, q * q - p * p
+    return [(1 + difference) * norm, cross, -2 * p * norm], [cross, (1 - difference) * norm, 2 * q * norm]
+
+
+def state_to_equinoctial(state: Array) -> Array:
+    """(n, h, k, p, q, λ): mean motion, eccentricity vector, node vector, mean longitude. Singular at i = 180°."""
+    position, velocity = state[:3], state[3:]
+    momentum = np.cross(position, velocity)
+    pole = momentum / np.linalg.norm(momentum)
+    p, q = pole[0] / (1 + pole[2]), -pole[1] / (1 + pole[2])
+    axes = np.array(_axes(p, q))
+    k, h = axes @ (np.cross(velocity, momentum) / MU - position / np.linalg.norm(position))
+    alpha = inverse_axis(state)
+    x, y = axes @ position * alpha
+    beta = 1 / (1 + math.sqrt(1 - h * h - k * k))
+    cos, sin = np.linalg.solve([[1 - h * h * beta, h * k * beta], [h * k * beta, 1 - k * k * beta]], [x + k, y + h])
+    return np.array([math.sqrt(MU * alpha**3), h, k, p, q, math.atan2(sin, cos) + h * cos - k * sin])
+
+
+def _equinoctial_to_state(elements: Sequence[Any], sin: Any, cos: Any) -> list[Any]:
+    motion, h, k, p, q, _ = elements
+    a = (MU / (motion * motion)) ** (1 / 3)
+    beta = 1 / (1 + (1 - h * h - k * k) ** 0.5)
+    hh, hk, kk = 1 - h * h * beta, h * k * beta, 1 - k * k * beta
+    speed = motion * a / (1 - k * cos - h * sin)
+    position = a * (hh * cos + hk * sin - k), a * (kk * sin + hk * cos - h)
+    velocity = speed * (hk * cos - hh * sin), speed * (kk * cos - hk * sin)
+    axes = list(zip(*_axes(p, q), strict=True))
+    return [x * f + y * g for x, y in (position, velocity) for f, g in axes]
+
+
+def equinoctial_to_state(elements: Sequence[Any]) -> list[Any]:
+    """One state, for numbers or truncated polynomials."""
+    longitude = eccentric_longitude(elements[1], elements[2], elements[5])
+    return _equinoctial_to_state(elements, np.sin(longitude), np.cos(longitude))
+
+
+@cache
+def compiled_equinoctial_to_state() -> Any:
+    """The same for many columns of elements."""
+    elements = hy.make_vars("n", "h", "k", "p", "q", "l")
+    longitude = hy.kepF(elements[1], elements[2], elements[5])
+    return hy.cfunc(_equinoctial_to_state(elements, hy.sin(longitude), hy.cos(longitude)), elements)

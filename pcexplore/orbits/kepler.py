@@ -1,0 +1,68 @@
+"""Two-body motion in closed form."""
+
+import math
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import heyoka as hy
+import numpy as np
+from scipy.optimize import brentq
+
+from ..checks import Array
+
+MU = 3.986004418e14
+
+
+def dot(left: Sequence[Any], right: Sequence[Any]) -> Any:
+    return left[0] * right[0] + left[1] * right[1] + left[2] * right[2]
+
+
+def inverse_axis(state: Any) -> Any:
+    """1/a, which is positive on a bound orbit."""
+    return 2 * dot(state[:3], state[:3]) ** -0.5 - dot(state[3:], state[3:]) / MU
+
+
+def period_s(state: Array) -> float:
+    return 2 * math.pi / math.sqrt(MU * inverse_axis(state) ** 3)
+
+
+def eccentric_longitude(h: Any, k: Any, longitude: Any) -> Any:
+    """Solve Kepler's equation  F + h cos F − k sin F = λ  for numbers or truncated polynomials."""
+    h0, k0, longitude0 = float(h), float(k), float(longitude)
+    root = brentq(lambda f: f + h0 * math.cos(f) - k0 * math.sin(f) - longitude0, longitude0 - 1.1, longitude0 + 1.1)
+    for _ in range(3):  # each Newton step doubles the correct order: 1, 3, 7
+        sin, cos = np.sin(root), np.cos(root)
+        root = root - (root - longitude + h * cos - k * sin) / (1 - h * sin - k * cos)
+    return root
+
+
+def closed_form(state: Sequence[Any], time_s: Any) -> list[Any]:
+    """One state after `time_s`, by Lagrange's f and g, for numbers or truncated polynomials."""
+    position, velocity = state[:3], state[3:]
+    r0, alpha = dot(position, position) ** 0.5, inverse_axis(state)
+    motion = (MU * alpha * alpha * alpha) ** 0.5
+    e_cos, e_sin = 1 - r0 * alpha, dot(position, velocity) * (alpha / MU) ** 0.5
+    turn = eccentric_longitude(-e_sin, e_cos, motion * time_s - e_sin)
+    sin, versine = np.sin(turn), 1 - np.cos(turn)
+    axis_over_r = 1 / (1 - e_cos * (1 - versine) + e_sin * sin)
+    f = 1 - versine / (1 - e_cos)
+    g = ((1 - e_cos) * sin + e_sin * versine) / motion
+    f_rate = -motion * axis_over_r * sin / (1 - e_cos)
+    g_rate = 1 - axis_over_r * versine
+    return [a * r + b * v for a, b in ((f, g), (f_rate, g_rate)) for r, v in zip(position, velocity, strict=True)]
+
+
+@cache
+def compiled() -> Any:
+    """heyoka's propagator, from rows (state, time) to rows of state."""
+    inputs = hy.make_vars("x", "y", "z", "vx", "vy", "vz", "t")
+    position, velocity = hy.model.lagrange_prop(pos0=inputs[:3], vel0=inputs[3:6], mu=MU, tm=inputs[6])
+    return hy.cfunc([*position, *velocity], inputs)
+
+
+def propagate(states: Array, time_s: float | Array) -> Array:
+    """Many states, each after its own time. An unbound one gives NaN."""
+    inputs = np.empty((7, states.shape[1]))
+    inputs[:6], inputs[6] = states, time_s
+    return compiled()(inputs)

@@ -1,0 +1,87 @@
+"""The most probable inputs that put a miss vector inside a ball."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..checks import Array
+from ..laws import Law, all_normal, from_normals
+
+# From inputs (one column a draw) and a label for each to miss vectors and new labels. The label says which of
+# several smooth branches to follow; for an encounter it is the time of the approach.
+Miss = Callable[[Array, Array], tuple[Array, Array]]
+
+REACH = 30.0  # in standard deviations: the probability beyond is under 1e-180
+STEP = 3e-3  # for finite differences: large enough to rise above a week's rounding errors
+
+
+class Point(NamedTuple):
+    z: Array  # as unit normals
+    label: float
+    miss: Array
+    jacobian: Array  # of the miss, with respect to the inputs themselves
+
+
+def linearise(miss: Miss, y: Array, labels: Array) -> tuple[Array, Array, Array]:
+    """Miss vectors (start, component), Jacobians (start, component, input) and labels, by central differences."""
+    count, starts = y.shape
+    offsets = STEP * np.hstack([np.zeros((count, 1)), np.eye(count), -np.eye(count)])
+    values, labels = miss((y[:, :, None] + offsets[:, None]).reshape(count, -1), np.repeat(labels, 2 * count + 1))
+    values = values.reshape(-1, starts, 2 * count + 1).transpose(1, 0, 2)
+    return values[..., 0], (values[..., 1 : count + 1] - values[..., count + 1 :]) / (2 * STEP), labels[:: 2 * count + 1]
+
+
+def stretch(laws: Sequence[Law], z: Array) -> Array:
+    """dy/dz."""
+    return (from_normals(laws, z + 0.01) - from_normals(laws, z - 0.01)) / 0.02
+
+
+def _shortest_step(miss: Array, jacobian: Array, radius: Array) -> Array:
+    """The shortest step that takes each linear miss into its ball, or as near as it can."""
+    left, sizes, right = np.linalg.svd(jacobian / radius[:, None, None], full_matrices=False)
+    along = np.einsum("sij,si->sj", left, miss / radius[:, None])
+    fixed = np.maximum(np.sum((miss / radius[:, None]) ** 2, axis=1) - np.sum(along**2, axis=1), 0)
+    multiplier = np.zeros((len(miss), 1))
+    for _ in range(12):  # Newton on 1/|residual|, which is nearly linear in the Lagrange multiplier
+        damping = 1 / (1 + multiplier * sizes**2)
+        square = np.sum((along * damping) ** 2, axis=1) + fixed
+        slope = np.sum((along * sizes) ** 2 * damping**3, axis=1)
+        multiplier[:, 0] = np.clip(multiplier[:, 0] + (np.sqrt(square) - 1) * square / (slope + 1e-100), 0, 1e9)
+    return -np.einsum("sj,sjk->sk", along * multiplier * sizes / (1 + multiplier * sizes**2), right)
+
+
+def descend(
+    miss: Miss, laws: Sequence[Law], z: Array, labels: Array, radius: float | Array, iterations: int = 40
+) -> tuple[list[Point], Array]:
+    """Damped Gauss-Newton on |z|² subject to |miss| ≤ radius, from each column of `z`.
+
+    Returns where each start ended, and whether that is in its ball.
+    """
+    z, labels = z.T.copy(), labels.astype(float)
+    radii = np.broadcast_to(radius, len(z))
+    ended: dict[int, Point] = {}
+    inside = np.zeros(len(z), dtype=bool)
+    active = np.arange(len(z))
+    longest = 10.0 if all_normal(laws) else 1.5  # a bounded law goes flat, and a long step would strand there
+    for iteration in range(iterations):
+        values, jacobians, labels[active] = linearise(miss, from_normals(laws, z[active].T), labels[active])
+        for i, value, jacobian in zip(active, values, jacobians, strict=True):
+            ended[i] = Point(z[i].copy(), labels[i], value, jacobian)
+        inside[active] = np.linalg.norm(values, axis=1) < 1.01 * radii[active]
+        usable = np.isfinite(jacobians).all(axis=(1, 2)) & np.isfinite(values).all(axis=1)
+        usable &= np.linalg.norm(z[active], axis=1) < 1.5 * REACH
+        active, values, jacobians = active[usable], values[usable], jacobians[usable]
+        if not active.size:
+            break
+        jacobians = jacobians * stretch(laws, z[active].T).T[:, None, :]
+        # The pull towards the origin fades, so that a start that circles still lands in the ball.
+        pull = -z[active] * (1.0 if iteration < 3 else 0.5 if iteration < 0.6 * iterations else 0.0)
+        step = pull + _shortest_step(values + np.einsum("sij,sj->si", jacobians, pull), jacobians, radii[active])
+        length = np.linalg.norm(step, axis=1)
+        z[active] += step * (longest / np.maximum(length, longest))[:, None]
+        active = active[np.where(inside[active], length > 0.03, length > 1e-9)]
+        if not active.size:
+            break
+    points = [ended[i] for i in range(len(z))]
+    return points, inside & np.array([np.linalg.norm(point.z) < REACH for point in points])

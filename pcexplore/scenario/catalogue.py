@@ -1,0 +1,38 @@
+"""The encounters that ship with the package."""
+
+import json
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from ..checks import quoted
+from .cdm import read_cdm
+from .model import Scenario, paper_uncertainty
+
+_DATA = Path(__file__).parent / "data"
+EXAMPLES = {"routine": "a routine crossing", "curved": "a curved covariance", "drifting": "a slow drift"}
+
+
+@cache
+def paper_table() -> dict[str, dict[str, Any]]:
+    rows = json.loads((_DATA / "encounters.json").read_text(encoding="utf-8"))["encounters"]
+    return {f"paper:{number}": row for number, row in enumerate(rows, start=1)}
+
+
+def is_built_in(source: str) -> bool:
+    return source.startswith(("paper:", "example:"))
+
+
+@cache
+def built_in(source: str) -> Scenario:
+    kind, _, key = source.partition(":")
+    if kind == "example" and key in EXAMPLES:
+        return replace(read_cdm((_DATA / f"{key}.cdm").read_text(encoding="utf-8")), name=source)
+    if source not in paper_table():
+        examples = ", ".join(f"example:{name}" for name in EXAMPLES)
+        raise ValueError(f"no encounter {quoted(source)}: choose from paper:1 to paper:{len(paper_table())}, {examples}")
+    first, second = ([row[0] * 1e3, *row[1:]] for row in (paper_table()[source][role] for role in ("primary", "secondary")))
+    uncertainty = paper_uncertainty("normal")
+    scenario = Scenario.from_elements(first, second, (uncertainty[0], uncertainty[1]), name=source, lead="1d")
+    return replace(scenario, _origin="paper")

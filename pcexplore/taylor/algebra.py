@@ -1,0 +1,166 @@
+"""Arithmetic on polynomials in several variables, truncated at a total degree."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+from itertools import combinations_with_replacement
+from typing import Any
+
+import numpy as np
+
+from ..checks import Array
+
+
+class Algebra:
+    """The monomials of `variables` variables up to `order`, sorted by degree. Get one from `algebra`."""
+
+    def __init__(self, variables: int, order: int) -> None:
+        self.variables, self.order = variables, order
+        self.factors = [c for d in range(order + 1) for c in combinations_with_replacement(range(variables), d)]
+        self.size = len(self.factors)
+        self.exponents = np.array([[c.count(v) for v in range(variables)] for c in self.factors], dtype=np.int64)
+        self.degrees = self.exponents.sum(axis=1)
+        self._place_values = (order + 1) ** np.arange(variables)
+        self._keys = self.exponents @ self._place_values
+        self._by_key = np.argsort(self._keys)
+
+    def count(self, degree: int) -> int:
+        """The number of monomials up to this degree."""
+        return math.comb(self.variables + degree, degree) if degree >= 0 else 0
+
+    def index(self, exponents: Array) -> Array:
+        return self._find(exponents @ self._place_values)
+
+    def _find(self, keys: Array) -> Array:
+        return self._by_key[np.searchsorted(self._keys[self._by_key], keys)]
+
+    @cached_property
+    def products(self) -> tuple[Array, Array, Array]:
+        """For each pair of monomials whose product is kept: the two factors and the product."""
+        partners = np.array([self.count(self.order - d) for d in range(self.order + 1)])[self.degrees]
+        left = np.repeat(np.arange(self.size), partners)
+        right = np.arange(left.size) - np.repeat(np.cumsum(partners) - partners, partners)
+        return left, right, self._find(self._keys[left] + self._keys[right])
+
+    def affine(self, constant: float, slopes: Sequence[float] | Array = ()) -> "Polynomial":
+        coefficients = np.zeros(self.size)
+        coefficients[0], coefficients[1 : 1 + len(slopes)] = constant, slopes
+        return Polynomial(self, coefficients)
+
+    def variable(self, position: int) -> "Polynomial":
+        return self.affine(0.0, np.eye(self.variables)[position])
+
+
+@lru_cache(maxsize=128)
+def algebra(variables: int, order: int) -> Algebra:
+    return Algebra(variables, order)
+
+
+class Polynomial:
+    """Works with +, −, ×, ÷, real powers, `np.sin` and `np.cos`. `float` gives the constant term."""
+
+    __slots__ = ("algebra", "coefficients")
+
+    def __init__(self, algebra: Algebra, coefficients: Array) -> None:
+        self.algebra, self.coefficients = algebra, coefficients
+
+    def __float__(self) -> float:
+        return float(self.coefficients[0])
+
+    @property
+    def gradient(self) -> Array:
+        return self.coefficients[1 : 1 + self.algebra.variables]
+
+    def __add__(self, other: Any) -> "Polynomial":
+        if isinstance(other, Polynomial):
+            return Polynomial(self.algebra, self.coefficients + other.coefficients)
+        coefficients = self.coefficients.copy()
+        coefficients[0] += other
+        return Polynomial(self.algebra, coefficients)
+
+    def __mul__(self, other: Any) -> "Polynomial":
+        if not isinstance(other, Polynomial):
+            return Polynomial(self.algebra, self.coefficients * other)
+        left, right, product = self.algebra.products
+        return Polynomial(self.algebra, np.bincount(product, self.coefficients[left] * other.coefficients[right]))
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __neg__(self) -> "Polynomial":
+        return self * -1.0
+
+    def __sub__(self, other: Any) -> "Polynomial":
+        return self + -other
+
+    def __rsub__(self, other: Any) -> "Polynomial":
+        return -self + other
+
+    def __truediv__(self, other: Any) -> "Polynomial":
+        return self * other**-1.0
+
+    def __rtruediv__(self, other: Any) -> "Polynomial":
+        return self**-1.0 * other
+
+    def __pow__(self, power: float) -> "Polynomial":
+        constant = float(self)
+        terms = [constant**power]
+        for k in range(self.algebra.order):
+            terms.append(terms[-1] * (power - k) / ((k + 1) * constant))
+        return horner(terms, self - constant)
+
+    def sin(self) -> "Polynomial":
+        return self._wave(0)
+
+    def cos(self) -> "Polynomial":
+        return self._wave(1)
+
+    def _wave(self, quarter_turns: int) -> "Polynomial":
+        sin, cos = math.sin(float(self)), math.cos(float(self))
+        cycle = (sin, cos, -sin, -cos)
+        terms = [cycle[(k + quarter_turns) % 4] / math.factorial(k) for k in range(self.algebra.order + 1)]
+        return horner(terms, self - float(self))
+
+    def embedded(self, target: Algebra, positions: Sequence[int]) -> "Polynomial":
+        """The same polynomial, with its variables at `positions` among those of a larger algebra."""
+        exponents = np.zeros((self.algebra.size, target.variables), dtype=np.int64)
+        exponents[:, list(positions)] = self.algebra.exponents
+        coefficients = np.zeros(target.size)
+        coefficients[target.index(exponents)] = self.coefficients
+        return Polynomial(target, coefficients)
+
+    def rotated(self, axes: Array) -> "Polynomial":
+        """q with q(x) = p(axes @ x). Each degree turns as a symmetric tensor."""
+        space, count = self.algebra, self.algebra.variables
+        lower = space.exponents[: space.count(space.order - 1)]
+        times_variable = space.index(lower[:, None] + np.eye(count, dtype=np.int64))
+        coefficients = space.affine(float(self)).coefficients
+        entries = np.zeros(1, dtype=np.int64)
+        for degree in range(1, space.order + 1):
+            entries = times_variable[entries].ravel()
+            tensor = self.coefficients[entries] / np.bincount(entries)[entries]
+            for _ in range(degree):
+                tensor = tensor.reshape(count, -1).T @ axes
+            coefficients += np.bincount(entries, tensor.ravel(), space.size)
+        return Polynomial(space, coefficients)
+
+
+def horner(terms: Sequence[Any], x: Polynomial) -> Polynomial:
+    """Σ terms[k]·x^k, for at least two terms."""
+    total = x * terms[-1] + terms[-2]
+    for term in reversed(terms[:-2]):
+        total = total * x + term
+    return total
+
+
+def compose(outer: Sequence[Polynomial], inner: Sequence[Polynomial]) -> list[Polynomial]:
+    """Each of `outer` evaluated at `inner`, which must have no constant terms."""
+    space = inner[0].algebra
+    monomials: dict[tuple[int, ...], Polynomial] = {(): space.affine(1.0)}
+    source = outer[0].algebra
+    results = np.zeros((len(outer), space.size))
+    for factors, column in zip(source.factors, np.array([p.coefficients for p in outer]).T, strict=True):
+        monomial = monomials[factors[:-1]] * inner[factors[-1]] if factors else monomials[()]
+        if len(factors) < source.order:
+            monomials[factors] = monomial
+        results += np.outer(column, monomial.coefficients)
+    return [Polynomial(space, row) for row in results]

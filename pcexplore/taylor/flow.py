@@ -1,0 +1,59 @@
+"""Taylor maps of any heyoka system, from its variational equations."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import heyoka as hy
+import numpy as np
+from scipy.special import factorial
+
+from .. import progress
+from ..checks import Array
+from .algebra import Polynomial, algebra
+
+System = Sequence[tuple[Any, Any]]
+_SLICES = 50  # of the time span, between which progress is reported
+
+
+def _polynomials(derivatives: Array, indices: Array, order: int) -> list[Polynomial]:
+    """From heyoka's derivatives, whose indices are (component, exponents…)."""
+    space = algebra(indices.shape[1] - 1, order)
+    rows = np.zeros((indices[:, 0].max() + 1, space.size))
+    rows[indices[:, 0], space.index(indices[:, 1:])] = derivatives / factorial(indices[:, 1:]).prod(axis=1)
+    return [Polynomial(space, row) for row in rows]
+
+
+def expand(expressions: Sequence[Any], variables: Sequence[Any], point: Array, order: int) -> list[Polynomial]:
+    """The Taylor polynomials of expressions about a point."""
+    tensors = list(hy.diff_tensors(list(expressions), diff_args=list(variables), diff_order=order))
+    values = hy.cfunc([tensor for _, tensor in tensors], list(variables), compact_mode=True)(np.array(point, dtype=float))
+    return _polynomials(values, np.array([index for index, _ in tensors]), order)
+
+
+def flow(system: System, state: Array, time: float, varied: Sequence[int], order: int) -> list[Polynomial]:
+    """The state after `time`, as polynomials in the deviations of the initial components listed in `varied`."""
+    equations = hy.var_ode_sys(list(system), [system[i][0] for i in varied], order)
+    integrator = hy.taylor_adaptive(equations, list(map(float, state)), compact_mode=True)
+    for done in np.linspace(0, 1, _SLICES + 1)[1:]:
+        progress.tick(done)
+        _require_finite(integrator.propagate_until(done * time)[0], integrator.time)
+    indices = np.array([integrator.get_mindex(i) for i in range(integrator.dim)])
+    return _polynomials(integrator.state, indices, order)
+
+
+def event_time(system: System, state: Array, event: Any, direction: int, limit: float) -> float:
+    """When `event` first crosses zero after the start: upwards (1), downwards (−1) or either way (0)."""
+    way = {1: hy.event_direction.positive, -1: hy.event_direction.negative, 0: hy.event_direction.any}[direction]
+    # A trajectory that starts on the event, as a ball does on the ground, has not reached it yet.
+    stop = hy.t_event(event, direction=way, callback=lambda integrator, _: abs(integrator.time) <= 1e-12 * abs(limit))
+    integrator = hy.taylor_adaptive(list(system), list(map(float, state)), t_events=[stop], compact_mode=True)
+    outcome = integrator.propagate_until(limit)[0]
+    _require_finite(outcome, integrator.time)
+    if outcome == hy.taylor_outcome.time_limit:
+        raise ValueError(f"the nominal trajectory does not reach the event by time {limit:g}: give a longer time")
+    return float(integrator.time)
+
+
+def _require_finite(outcome: Any, time: float) -> None:
+    if outcome == hy.taylor_outcome.err_nf_state:
+        raise ValueError(f"the nominal trajectory stops being finite near time {time:g}")
