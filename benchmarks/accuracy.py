@@ -41,7 +41,9 @@ def cases(data: Path) -> list[Case]:
     for row in rows(data / "paper_truth.csv"):
         if int(row["hits"]) >= 400:
             changes = {"lead": row["lead_s"], "uncertainty": row["uncertainty"]}
-            scenario = pcx.load(f"paper:{row['id']}", scale=float(row["scale"]), radius=float(row["radius_m"]), **changes)
+            scenario = pcx.load(
+                f"paper:{row['id']}", scale=float(row["scale"]), radius=float(row["radius_m"]), **changes
+            )
             pc = int(row["hits"]) / int(row["samples"])
             group = "paper, fast" if scenario.rel_speed_mps > 50 else "paper, slow"
             found.append(Case(group, repr(scenario), scenario, pc, math.sqrt(pc * (1 - pc) / int(row["samples"]))))
@@ -49,7 +51,9 @@ def cases(data: Path) -> list[Case]:
         scenario = pcx.load(data / "cara" / row["file"])
         found.append(Case("CARA", row["file"], scenario, float(row["pc_3d_hall"]), pc_2d=float(row["pc_2d"])))
     for row in rows(data / "alfano/expected.csv"):
-        found.append(Case("Alfano", row["file"], pcx.load(data / "alfano" / row["file"]), float(row["pc_monte_carlo_1e8"])))
+        found.append(
+            Case("Alfano", row["file"], pcx.load(data / "alfano" / row["file"]), float(row["pc_monte_carlo_1e8"]))
+        )
     return found
 
 
@@ -102,7 +106,9 @@ def main() -> None:
             spread = math.sqrt(case.sigma**2 + case.truth * (1 - case.truth) / 2**19)
             scores.append(abs((estimate.pc or 0) - case.truth) / spread)
         rms = math.sqrt(sum(score**2 for score in scores) / len(scores))
-        print(f"mc, 2^19 draws, {len(scores)} rows with Pc < 1: {rms:.2f}σ rms from the truth, worst {max(scores):.1f}σ")
+        print(
+            f"mc, 2^19 draws, {len(scores)} rows with Pc < 1: {rms:.2f}σ rms from the truth, worst {max(scores):.1f}σ"
+        )
 
 
 if __name__ == "__main__":

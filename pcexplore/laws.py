@@ -59,13 +59,13 @@ class Uniform(Law):
 
 
 class Tabulated(Law):
-    """A scipy distribution divided by `scale` (its deviation, if it has one), as a table of quantiles."""
+    """A scipy distribution, less `origin` and divided by `scale` (its deviation, if it has one), as a table of quantiles."""
 
-    def __init__(self, distribution: Any, name: str = "marginal") -> None:
+    def __init__(self, distribution: Any, name: str = "marginal", origin: float = 0.0) -> None:
         self.name, self.distribution = name, distribution
         steps = np.linspace(-1, 1, 4001) * math.asinh(Z_LIMIT / 2)
         z = 2 * np.sinh(steps)
-        x = quantiles(distribution, z)
+        x = quantiles(distribution, z) - origin
         with np.errstate(invalid="ignore"):
             valid = np.abs(x) < 1e100
         # Some scipy quantiles turn back in the far tails: keep the monotonic stretch about the median.
@@ -77,7 +77,7 @@ class Tabulated(Law):
             raise ValueError("the distribution's quantiles are not finite: check its parameters")
         self.weights = np.exp(-(self.z**2) / 2) * np.cosh(steps[kept])
         self.weights /= self.weights.sum()
-        support = tuple(map(float, distribution.support()))
+        support = tuple(float(bound) - origin for bound in distribution.support())
         spread = np.interp([-1, 0, 1], self.z, x)
         self.tail_index = min(
             _tail_index(self.z[end], x[end] - spread[1]) if math.isinf(bound) else math.inf
@@ -135,12 +135,12 @@ def require_continuous(distribution: Any) -> None:
         )
 
 
-def from_scipy(distribution: Any) -> tuple[Law, float]:
-    """A law and the scale that turns it into the given frozen distribution."""
+def from_scipy(distribution: Any, origin: float = 0.0) -> tuple[Law, float]:
+    """A law and the scale that turns it into the given frozen distribution, less `origin`."""
     require_continuous(distribution)
-    if distribution.dist.name == "norm" and distribution.mean() == 0:
+    if distribution.dist.name == "norm" and distribution.mean() == origin:
         return NORMAL, float(distribution.std())
-    law = Tabulated(distribution)
+    law = Tabulated(distribution, origin=origin)
     return law, law.scale
 
 

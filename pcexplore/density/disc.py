@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 from scipy.stats import qmc
 
 from ..checks import Array
 from ..laws import NORMAL, Law, from_normals
-from ..rare.search import descend, stretch
+from ..rare.search import Miss, descend, stretch
 from ..rare.slices import Ellipse, Window, leading_axes
 
 Across = Callable[[Array, Array, Array], Array]
@@ -58,7 +58,9 @@ def _panels(count: int) -> tuple[Array, Array]:
 
 def _around(across: Across, mean: Array, deviation: Array, radius: float | Array) -> Array:
     """Integrate over the angle θ, where the thin coordinate is radius·sin θ, doubling the nodes until it settles."""
-    columns = np.broadcast_arrays(np.maximum(radius, 1e-150), np.abs(mean[..., 0]), mean[..., 1], deviation[..., 0], deviation[..., 1])
+    columns = np.broadcast_arrays(
+        np.maximum(radius, 1e-150), np.abs(mean[..., 0]), mean[..., 1], deviation[..., 0], deviation[..., 1]
+    )
     r, wide_mean, thin_mean, wide, thin = (column.reshape(-1, 1) for column in columns)
     wide, thin = np.maximum(wide, 1e-7 * r), np.maximum(thin, 1e-7 * r)
     start, end = (np.arcsin(np.clip((thin_mean + sigmas * thin) / r, -1, 1)) for sigmas in (-39, 39))
@@ -71,7 +73,9 @@ def _around(across: Across, mean: Array, deviation: Array, radius: float | Array
         values *= across(r[active] * np.sqrt(1 - sine * sine), wide_mean[active], wide[active])
         estimate = span[:, 0] * (values @ weights)
         # Coarse rules can both step over a narrow peak and agree on zero.
-        unsettled = (np.abs(estimate - result[active]) > 1e-8 * estimate) | ((estimate == 0) & (span[:, 0] > 0) & (count < 8))
+        unsettled = (np.abs(estimate - result[active]) > 1e-8 * estimate) | (
+            (estimate == 0) & (span[:, 0] > 0) & (count < 8)
+        )
         result[active] = estimate
         active = active[unsettled]
         if not active.size:
@@ -84,28 +88,44 @@ def _net(dimensions: int, points: int) -> Array:
     return qmc.Sobol(dimensions, rng=0).random(points).T + 2.0**-31
 
 
-def general_mass(offset: Array, matrix: Array, laws: Sequence[Law], radius: float, points: int = 8192) -> float:
+class GeneralDisc:
     """P(|offset + matrix·y| < radius) for any laws.
 
     The strongest input is integrated exactly along its chord, the next over the range that reaches the disc, and
-    the rest on a fixed Sobol net. In the tails the net moves to the most probable point of the disc.
+    the rest on a fixed Sobol net.
     """
-    if len(laws) == 1:
-        matrix, laws = np.hstack([matrix, np.zeros((len(matrix), 1))]), [*laws, NORMAL]
 
-    def around(centre: Array) -> Array:
-        axes, ordered = leading_axes(matrix * stretch(laws, centre[:, None])[:, 0], laws)
-        columns, shift, net = matrix @ axes, (axes.T @ centre)[2:, None], _net(len(laws) - 1, points)
+    def __init__(self, offset: Array, matrix: Array, laws: Sequence[Law]) -> None:
+        if len(laws) == 1:
+            matrix, laws = np.hstack([matrix, np.zeros((len(matrix), 1))]), [*laws, NORMAL]
+        self._offset, self._matrix, self._laws = offset[:, None], matrix, laws
+        self._origin = np.zeros((len(laws), 1))
+
+    def rough_masses(self, radii: Array) -> Array:
+        """Good to about 0.1% of the whole."""
+        return self._terms(self._origin, radii[:, None], 1024).mean(axis=1)
+
+    def mass(self, radius: float) -> float:
+        """Good in the tails too, where the net moves to the most probable point of the disc."""
+        if radius <= self._least_radius:
+            return 0.0
+        terms = self._terms(self._origin, radius, 8192)
+        if terms.mean() <= 0.03 * terms.max():
+            miss = Miss(lambda y, labels: (self._offset + self._matrix @ y, labels))
+            (point,), (found,) = descend(miss, self._laws, self._origin, np.zeros(1), radius)
+            terms = self._terms(point.z[:, None], radius, 8192) if found else terms
+        return min(float(terms.mean()), 1.0)
+
+    @cached_property
+    def _least_radius(self) -> float:
+        bounds = np.array([law.bounds for law in self._laws]).T
+        return float(np.linalg.norm(optimize.lsq_linear(self._matrix, -self._offset[:, 0], tuple(bounds), "bvls").fun))
+
+    def _terms(self, centre: Array, radius: float | Array, points: int) -> Array:
+        axes, laws = leading_axes(self._matrix * stretch(self._laws, centre)[:, 0], self._laws)
+        columns, shift, net = self._matrix @ axes, (axes.T @ centre)[2:], _net(len(laws) - 1, points)
         z = special.ndtri(net[1:]) + shift
-        rest = columns[:, 2:] @ from_normals(ordered[2:], z)
-        ellipse = Ellipse(offset[:, None] + rest, columns[:, [0]], columns[:, [1]])
-        span = Window(ordered[1], ellipse.span(radius))
-        chord = Window(ordered[0], ellipse.chord(radius, ordered[1].from_normal(span.draw(net[0]))))
+        ellipse = Ellipse(self._offset + columns[:, 2:] @ from_normals(laws[2:], z), columns[:, [0]], columns[:, [1]])
+        span = Window(laws[1], ellipse.span(radius))
+        chord = Window(laws[0], ellipse.chord(radius, laws[1].from_normal(span.draw(net[0]))))
         return span.mass * chord.mass * np.exp(np.sum(shift * (shift / 2 - z), axis=0))
-
-    terms = around(np.zeros(len(laws)))
-    if terms.sum() <= 0.03 * points * terms.max():
-        start = np.zeros((len(laws), 1))
-        (point,), (found,) = descend(lambda y, labels: (offset[:, None] + matrix @ y, labels), laws, start, np.zeros(1), radius)
-        terms = around(point.z) if found else terms
-    return min(float(terms.mean()), 1.0)

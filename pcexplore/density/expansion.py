@@ -41,7 +41,9 @@ class Density:
 
     def cdf(self, x: ArrayLike) -> Any:
         """The integral of `pdf`. Like it, a truncated series: it may leave [0, 1]."""
-        return (self.coefficients @ self.reference.integrals(np.ravel(x).astype(float), self.terms)).reshape(np.shape(x))[()]
+        return (self.coefficients @ self.reference.integrals(np.ravel(x).astype(float), self.terms)).reshape(
+            np.shape(x)
+        )[()]
 
     def partial_sums(self, low: float, high: float) -> Array:
         """The probability between two values with 0, 1, 2, … moments."""

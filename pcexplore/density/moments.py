@@ -34,10 +34,15 @@ class Moments:
         """From E[x], E[x²], …. Exact for integers and fractions."""
         whole_number("the number of moments", len(raw), MOMENT_COUNTS)
         floats = [number("each moment", value) for value in raw]
-        exact = [Fraction(1), *(Fraction(v if isinstance(v, int | Fraction) else f) for v, f in zip(raw, floats, strict=True))]
+        exact = [
+            Fraction(1),
+            *(Fraction(v if isinstance(v, int | Fraction) else f) for v, f in zip(raw, floats, strict=True)),
+        ]
         central = [float(value) for value in _shifted(exact, exact[1])]
         if central[2] <= 0:
-            raise ValueError("the variance E[x²] − E[x]² is not positive: give raw moments, starting at E[x] and not at 1")
+            raise ValueError(
+                "the variance E[x²] − E[x]² is not positive: give raw moments, starting at E[x] and not at 1"
+            )
         scales = math.sqrt(central[2]) ** np.arange(len(central))
         standardised = central / scales
         # Taking powers of a large mean away from rounded moments leaves little.
@@ -99,7 +104,9 @@ def propagate(quantity: Quantity, count: int) -> Moments:
     centre = float(weights @ values)
     spread = math.sqrt(weights @ (values - centre) ** 2)
     if not spread > 1e-12 * abs(centre):
-        raise NotApplicable("the polynomial is constant, so it has no density: raise the Taylor order or the uncertainty")
+        raise NotApplicable(
+            "the polynomial is constant, so it has no density: raise the Taylor order or the uncertainty"
+        )
 
     def power_means(nodes: Array) -> Array:
         progress.tick()
@@ -122,7 +129,9 @@ def propagate(quantity: Quantity, count: int) -> Moments:
     if not (np.isfinite(central).all() and central[2] > 0):
         raise NotApplicable("the moments overflow: ask for fewer, or a lower Taylor order")
     std = math.sqrt(central[2])
-    return Moments(centre + spread * means[1], spread * std, central / std ** np.arange(count + 1), float(errors.sum()), support)
+    return Moments(
+        centre + spread * means[1], spread * std, central / std ** np.arange(count + 1), float(errors.sum()), support
+    )
 
 
 def _round_size(nodes: Array, exact: Array) -> float:

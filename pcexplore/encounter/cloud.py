@@ -16,6 +16,10 @@ from ..scenario.model import Body, Scenario
 from ..scenario.uncertainty import factor
 from ..taylor.algebra import Algebra, Polynomial, algebra
 
+# Freeing one large block tells glibc to keep smaller ones for reuse. Otherwise it hands each chunk's temporaries back
+# to the system, and faulting them in again costs more than the arithmetic.
+np.empty(2**24, dtype=np.uint8)
+
 
 class Start:
     """One object at the initial time. Its coordinates are `origin + matrix @ y` for independent inputs y."""
@@ -36,7 +40,9 @@ class Start:
     def states(self, y: Array) -> Array:
         coordinates = self.matrix @ y
         coordinates += self.origin[:, None]
-        return self._flip[:, None] * elements.compiled_equinoctial_to_state()(coordinates) if self.curved else coordinates
+        return (
+            self._flip[:, None] * elements.compiled_equinoctial_to_state()(coordinates) if self.curved else coordinates
+        )
 
     def polynomials(self, space: Algebra) -> list[Polynomial]:
         """The state, in an algebra whose first variables are this object's inputs."""
@@ -69,7 +75,10 @@ class Cloud:
     def states(self, y: Array, time_s: float | Array = 0.0) -> list[Array]:
         """Both objects, `time_s` after the middle of the window."""
         own = np.split(y, [len(self.starts[0].laws)])
-        return [propagate(self.dynamics, start.states(part), self.lead_s + time_s) for start, part in zip(self.starts, own, strict=True)]
+        return [
+            propagate(self.dynamics, start.states(part), self.lead_s + time_s)
+            for start, part in zip(self.starts, own, strict=True)
+        ]
 
     def nearest(self, y: Array, time_s: float | Array) -> Approach:
         """The local minimum of distance that is downhill from `time_s`."""
@@ -109,7 +118,9 @@ class Cloud:
             return 0.0
         clearance = math.inf
         for edge in (-self.half_window_s, self.half_window_s):
-            apart = np.linalg.norm((propagate(self.dynamics, second, edge) - propagate(self.dynamics, first, edge))[:3], axis=0)
+            apart = np.linalg.norm(
+                (propagate(self.dynamics, second, edge) - propagate(self.dynamics, first, edge))[:3], axis=0
+            )
             clearance = min(clearance, apart.mean() - 8 * apart.std())
         return clearance if clearance > np.median(minima.distance_m[inner]) else 0.0
 

@@ -41,7 +41,9 @@ def probability(
     """
     if not isinstance(scenario, Scenario):
         raise TypeError(f'expected a scenario, as from pcexplore.load("paper:1"), not {quoted(scenario)}')
-    return run(scenario, choice("method", method, METHODS), Settings(order, moments, reference, truncate, samples, seed))
+    return run(
+        scenario, choice("method", method, METHODS), Settings(order, moments, reference, truncate, samples, seed)
+    )
 
 
 def run(scenario: Scenario, method: str, settings: Settings) -> Estimate:

@@ -22,12 +22,14 @@ def from_relative(position_m: Array, velocity_mps: Array, covariance_m2: Array, 
 
 
 def curve(cloud: Cloud, radius_m: float | Array) -> Array:
-    position, jacobian = linear_miss(cloud)
+    position, velocity, jacobian = linear_miss(cloud)
     for law in cloud.laws:
         if np.isinf(law.variance):
-            raise NotApplicable(f"Akella's method needs a variance, and a marginal has moments only below order {law.tail_index:g}")
+            raise NotApplicable(
+                f"Akella's method needs a variance, and a marginal has moments only below order {law.tail_index:g}"
+            )
     mean = position + jacobian @ np.array([law.mean for law in cloud.laws])
-    return from_relative(mean, cloud.nominal.velocity_mps, jacobian @ jacobian.T, radius_m)
+    return from_relative(mean, velocity, jacobian @ jacobian.T, radius_m)
 
 
 def estimate(scenario: Scenario, settings: Settings) -> Estimate:

@@ -1,6 +1,5 @@
 """What both Monte Carlo methods share: seeded draws in chunks, and intervals on a count."""
 
-import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
@@ -9,12 +8,11 @@ import numpy as np
 from scipy import special
 
 from .. import progress
-from ..checks import Array
+from ..checks import THREADS, Array
 from ..encounter.cloud import Cloud
 
 ENOUGH_HITS = 100  # the interval is then within about 20%
 _CHUNK = 2**14
-_THREADS = min(4, len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
 T = TypeVar("T")
 
 
@@ -23,14 +21,14 @@ def over_draws(cloud: Cloud, samples: int, seed: int, work: Callable[[Array], T]
 
     `slow` work takes small chunks in the caller's thread, where it can be cancelled at once.
     """
-    chunk = 256 if slow else _CHUNK
+    chunk = 1024 if slow else _CHUNK
 
     def one(first: int) -> T:
         rng = np.random.Generator(np.random.SFC64([seed, first]))
         return work(cloud.draw(rng, min(chunk, samples - first)))
 
-    starts, group = range(0, samples, chunk), 1 if slow else 4 * _THREADS
-    with ThreadPoolExecutor(_THREADS) as pool:
+    starts, group = range(0, samples, chunk), 1 if slow else 4 * THREADS
+    with ThreadPoolExecutor(THREADS) as pool:
         for done in range(0, len(starts), group):
             progress.tick(done / len(starts))
             yield from (map if slow else pool.map)(one, starts[done : done + group])
@@ -46,7 +44,11 @@ def binomial_interval(hits: int | Array, samples: int) -> tuple[Array, Array]:
 def few_hits_notes(hits: int, samples: int) -> list[str]:
     if not hits:
         return [f"No hits in {samples:,} draws: Pc is below {binomial_interval(0, samples)[1]:.1e}, not zero."]
-    return [f"Too few hits: {hits} in {samples:,} draws, where {ENOUGH_HITS} would give ±20%."] if hits < ENOUGH_HITS else []
+    return (
+        [f"Too few hits: {hits} in {samples:,} draws, where {ENOUGH_HITS} would give ±20%."]
+        if hits < ENOUGH_HITS
+        else []
+    )
 
 
 def lost_notes(lost: int, samples: int) -> list[str]:

@@ -42,7 +42,13 @@ class Estimate:
 
     def to_dict(self) -> dict[str, Any]:
         """What `pcexplore pc --json` prints for this method."""
-        content = {"pc": self.pc, "low": self.low, "high": self.high, "trusted": self.trusted, "notes": list(self.notes)}
+        content = {
+            "pc": self.pc,
+            "low": self.low,
+            "high": self.high,
+            "trusted": self.trusted,
+            "notes": list(self.notes),
+        }
         return content | {"seconds": self.seconds} | ({} if self.raw_pc is None else {"raw_pc": self.raw_pc})
 
     def __repr__(self) -> str:
@@ -73,4 +79,5 @@ def not_applicable(method: str, error: Exception) -> Estimate:
 
 
 def finished(estimate: Estimate, seconds: float, input_notes: tuple[str, ...]) -> Estimate:
-    return replace(estimate, seconds=seconds, _input_notes=input_notes)
+    """A method may have timed itself, when its result comes from a cache."""
+    return replace(estimate, seconds=max(seconds, estimate.seconds), _input_notes=input_notes)

@@ -1,5 +1,6 @@
 """Importance sampling: draw where collisions happen, and weight each draw by how probable it is."""
 
+import time
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ from ..encounter.cloud import Cloud, cloud_of
 from ..laws import NORMAL, Law, from_normals
 from ..orbits.approach import Approach
 from ..rare.sampler import PILOT, Mixture, Sample
-from ..rare.search import REACH, Miss, Point, descend, linearise
+from ..rare.search import REACH, STEP, Miss, Point, descend, linearise
 from ..scenario.model import Scenario
 from .counting import binomial_interval, lost_notes
 from .estimate import Estimate, Verdict
@@ -19,7 +20,8 @@ from .settings import Settings
 
 PRECISION = 0.01  # the half-width of the 95% interval, relative
 _COMMON = 0.15  # above this Pc, plain draws are the cheaper way
-_MAX_DRAWS = {"kepler": 2**18, "j2": 2**14}
+_LINEAR_M = 1.0
+_WORK = {"kepler": 2**20, "j2": 2**16}  # the most plain draws; each region makes a draw dearer
 
 
 class Run(NamedTuple):
@@ -27,6 +29,7 @@ class Run(NamedTuple):
     weighted: bool  # False for plain draws
     unreachable: bool  # a single pass, and no input within REACH collides
     failed_share: float  # of the Newton solves
+    seconds: float
 
 
 def _laws(cloud: Cloud) -> tuple[Law, ...]:
@@ -34,20 +37,22 @@ def _laws(cloud: Cloud) -> tuple[Law, ...]:
     return cloud.laws + (NORMAL,) * (2 - len(cloud.laws))
 
 
-def _miss_at_approach(cloud: Cloud) -> Miss:
-    def miss(y: Array, time_s: Array) -> tuple[Array, Array]:
+def _misses(cloud: Cloud) -> tuple[Miss, Miss]:
+    """The relative position at the approach nearest a time, and at that time itself."""
+
+    def at_approach(y: Array, time_s: Array) -> tuple[Array, Array]:
         found = cloud.nearest(y[: len(cloud.laws)], time_s)
         return found.position_m, found.time_s
 
-    return miss
-
-
-def _miss_at_time(cloud: Cloud) -> Miss:
-    def miss(y: Array, time_s: Array) -> tuple[Array, Array]:
+    def at_time(y: Array, time_s: Array) -> tuple[Array, Array]:
         first, second = cloud.states(y[: len(cloud.laws)], time_s)
         return (second - first)[:3], time_s
 
-    return miss
+    if cloud.is_brief:
+        return Miss(at_approach), Miss(at_time)
+    # A slow path bends within tens of metres, however large the cloud is.
+    sizes_m = np.linalg.norm(linearise(Miss(at_time), np.zeros((len(_laws(cloud)), 1)), np.zeros(1))[1][0], axis=0)
+    return Miss(at_approach, 1 / np.fmax(sizes_m / _LINEAR_M, 1 / STEP)), Miss(at_time)
 
 
 def _kept(points: list[Point], inside: Array) -> list[Point]:
@@ -57,7 +62,7 @@ def _kept(points: list[Point], inside: Array) -> list[Point]:
 @lru_cache(maxsize=32)
 def _collisions(cloud: Cloud, radius_m: float) -> list[Point]:
     """Colliding inputs, each the most probable of its neighbourhood or of its time."""
-    laws, miss, origin = _laws(cloud), _miss_at_approach(cloud), np.zeros((len(_laws(cloud)), 1))
+    laws, (miss, at_time), origin = _laws(cloud), _misses(cloud), np.zeros((len(_laws(cloud)), 1))
     # A bent cloud can cross the disc twice, so also start from either end of it.
     jacobian = linearise(miss, from_normals(laws, origin), cloud.nominal.time_s[None])[1][0]
     ends = 2.5 * np.linalg.svd(np.nan_to_num(jacobian))[2][:1].T
@@ -67,7 +72,7 @@ def _collisions(cloud: Cloud, radius_m: float) -> list[Point]:
 
     # A slow encounter can collide at any time. Find what collides at each time of a grid, and what comes as close
     # as the motion between two times: the second leads to the regions that are too brief for the grid.
-    grid, at_time = cloud.scan_times, _miss_at_time(cloud)
+    grid = cloud.scan_times
     origins = np.tile(origin, grid.size)
     first, second = cloud.states(origins[: len(cloud.laws)], grid)
     travel_m = np.linalg.norm((second - first)[3:], axis=0) * np.gradient(grid) / 2
@@ -77,7 +82,9 @@ def _collisions(cloud: Cloud, radius_m: float) -> list[Point]:
     z, times = np.column_stack([z, *(point.z for point in starts)]), np.append(times, [point.label for point in starts])
     found = _kept(*descend(miss, laws, z, times, radius_m))
     if timed:  # unmoved, they mark out a region that is spread over time
-        found += _kept(*descend(miss, laws, z[:, 3 : 3 + len(timed)], times[3 : 3 + len(timed)], radius_m, iterations=1))
+        found += _kept(
+            *descend(miss, laws, z[:, 3 : 3 + len(timed)], times[3 : 3 + len(timed)], radius_m, iterations=1)
+        )
     return found
 
 
@@ -92,20 +99,27 @@ def most_probable(cloud: Cloud, radius_m: float) -> tuple[Array, Approach] | Non
 
 @lru_cache(maxsize=16)
 def run(cloud: Cloud, radius_m: float, seed: int, precision: float) -> Run:
+    began = time.perf_counter()
     mixture = Mixture(lambda y: cloud.least(y[: len(cloud.laws)]).distance_m, _laws(cloud), radius_m, seed)
     hits = mixture.pilot().index.size
     if hits < _COMMON * PILOT and (points := _collisions(cloud, radius_m)):
-        mixture.cover(_miss_at_approach(cloud), points)
-    sample = mixture.run(precision, _MAX_DRAWS[cloud.dynamics] * (1 if mixture.regions else 4))
+        at_approach, at_time = _misses(cloud)
+        mixture.cover(at_approach, points, None if cloud.is_brief else at_time)
+    sample = mixture.run(precision, _WORK[cloud.dynamics] // (2 * len(mixture.regions) or 1))
     solves, failed = (sum(getattr(region, name) for region in mixture.regions) for name in ("solves", "failed_solves"))
     unreachable = cloud.is_brief and not mixture.regions and not sample.weight.size and not sample.lost
-    return Run(sample, bool(mixture.regions), unreachable, failed / max(solves, 1))
+    return Run(sample, bool(mixture.regions), unreachable, failed / max(solves, 1), time.perf_counter() - began)
 
 
 def from_run(result: Run, variables: int) -> Estimate:
     sample = result.sample
     (pc, error), hits, draws = sample.probability(), sample.weight.size, sample.draws
-    low, high, doubts, notes = max(pc - error, 0.0), min(pc + error, 1.0), [], lost_notes(sample.lost, sample.plain_draws)
+    low, high, doubts, notes = (
+        max(pc - error, 0.0),
+        min(pc + error, 1.0),
+        [],
+        lost_notes(sample.lost, sample.plain_draws),
+    )
     if result.unreachable:
         high = float(special.chdtrc(variables, REACH**2))
         notes.append(f"No input within {REACH:g} standard deviations, or within the law's bounds, collides.")
@@ -116,11 +130,17 @@ def from_run(result: Run, variables: int) -> Estimate:
         if not result.weighted and min(hits, draws - hits) < 100:  # too few for the replicates to show their spread
             low, high = map(float, binomial_interval(hits, draws))
         if high - low > 0.2 * pc:
-            doubts.append(f"The weights are too uneven, or the hits too few: the estimate is only good to {(high - low) / 2 / pc:.0%}.")
+            doubts.append(
+                f"The weights are too uneven, or the hits too few: the estimate is only good to {(high - low) / 2 / pc:.0%}."
+            )
     if result.failed_share > 0.01:
-        notes.append(f"Newton's method failed on {result.failed_share:.0%} of the draws: wider draws cover for them, at a cost in precision.")
+        notes.append(
+            f"Newton's method failed on {result.failed_share:.0%} of the draws: wider draws cover for them, at a cost in precision."
+        )
     verdict = Verdict(not doubts and sample.lost <= 0.01 * sample.plain_draws, (*doubts, *notes))
-    return Estimate("importance", min(pc, 1.0), lambda: verdict, min(low, 1.0), high, samples=draws)
+    return Estimate(
+        "importance", min(pc, 1.0), lambda: verdict, min(low, 1.0), high, samples=draws, seconds=result.seconds
+    )
 
 
 def estimate(scenario: Scenario, settings: Settings) -> Estimate:

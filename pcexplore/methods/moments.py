@@ -38,7 +38,9 @@ def density_of(scenario: Scenario, settings: Settings) -> tuple[Density, list[st
         limit = f"Only {count} of the {settings.moments} moments exist at this Taylor order: moment {count + 1} is infinite."
         return density, [reason, *[limit] * (count < settings.moments)]
     moments = moments_of(cloud, order, truncate, settings.moments)
-    return Density(linearised(cloud) if settings.reference == "linearised" else resolve(settings.reference, moments), moments), []
+    return Density(
+        linearised(cloud) if settings.reference == "linearised" else resolve(settings.reference, moments), moments
+    ), []
 
 
 def curve(density: Density, radii_m: Array) -> Array:
@@ -57,9 +59,13 @@ def estimate(scenario: Scenario, settings: Settings) -> Estimate:
         if isinstance(density.reference, Linearised):
             found += verdict.plane_faults(scenario)
         elif (truth := verdict.true_pc(scenario)) < 0.01:
-            found.append(f"The radius is far in the tail, {f'with {truth:.1g} of' if truth else 'beyond all'} the probability: moments describe the bulk.")
+            found.append(
+                f"The radius is far in the tail, {f'with {truth:.1g} of' if truth else 'beyond all'} the probability: moments describe the bulk."
+            )
         if density.terms >= 2 and np.ptp(sums[-3:]) > 0.05 * abs(raw):
-            found.append(f"The series has not settled: its last three sums are {sums[-3]:.2g}, {sums[-2]:.2g} and {raw:.2g}.")
+            found.append(
+                f"The series has not settled: its last three sums are {sums[-3]:.2g}, {sums[-2]:.2g} and {raw:.2g}."
+            )
         return list(dict.fromkeys(found)) or ["The reference is too unlike the true density near the radius."]
 
     def judge() -> Verdict:

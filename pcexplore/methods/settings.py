@@ -1,6 +1,7 @@
 """How to compute, as opposed to what: the settings that the methods share."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
 from typing import Any
 
 from ..checks import MOMENT_COUNTS, ORDERS, SAMPLE_COUNTS, SEEDS, choice, quoted, whole_number
@@ -35,3 +36,17 @@ class Settings:
 
     def draws(self, dynamics: str = "kepler") -> int:
         return self.samples or _DEFAULT_SAMPLES[dynamics]
+
+
+def saved_settings(saved: Mapping[str, Any], **overrides: Any) -> Settings:
+    """From a scenario file's "settings", where a tuned reference is its name and its "parameters"."""
+    values = {field.name: saved[field.name] for field in fields(Settings) if field.name in saved}
+    if saved.get("parameters") and "reference" not in overrides:
+        family = CLASSICAL[choice("tuned reference", saved.get("reference"), CLASSICAL)]
+        try:
+            values["reference"] = family(**saved["parameters"])
+        except TypeError:
+            raise ValueError(
+                f"the {family.name} reference's parameters are {', '.join(f.name for f in fields(family))}"
+            ) from None
+    return Settings(**values | overrides)

@@ -16,7 +16,9 @@ from .settings import Settings
 
 def squares(cloud: Cloud, settings: Settings) -> Iterator[Array]:
     """Each draw's D², a chunk at a time."""
-    return over_draws(cloud, settings.draws(), settings.seed, squared_distance(cloud, settings.order, settings.truncate))
+    return over_draws(
+        cloud, settings.draws(), settings.seed, squared_distance(cloud, settings.order, settings.truncate)
+    )
 
 
 def from_counts(scenario: Scenario, settings: Settings, hits: int, samples: int, negative: int) -> Estimate:
@@ -28,7 +30,9 @@ def from_counts(scenario: Scenario, settings: Settings, hits: int, samples: int,
             return Verdict(False, tuple(notes))
         if negative:
             notes.append(f"The truncated polynomial makes D² negative in {negative:,} draws, which count as hits.")
-        return verdict.checked(scenario, hits / samples, notes, lambda: verdict.map_faults(scenario, settings), (high - low) / 2)
+        return verdict.checked(
+            scenario, hits / samples, notes, lambda: verdict.map_faults(scenario, settings), (high - low) / 2
+        )
 
     return Estimate("tmc", hits / samples, judge, low, high, samples=samples)
 

@@ -20,17 +20,24 @@ from .settings import Settings
 TOLERANCE = 0.1
 
 
-def checked(scenario: Scenario, pc: float, notes: list[str], causes: Callable[[], list[str]], noise: float = 0.0) -> Verdict:
+def checked(
+    scenario: Scenario, pc: float, notes: list[str], causes: Callable[[], list[str]], noise: float = 0.0
+) -> Verdict:
     """Trusted if within TOLERANCE of importance sampling, allowing for `noise`. If not, `causes` explains."""
     truth = importance.estimate(scenario, Settings())
     expected, bound = truth.pc or 0.0, truth.high or 0.0
     if not truth.trusted:
-        return Verdict(False, ("It could not be checked: importance sampling has no firm answer here.", *causes(), *notes))
+        return Verdict(
+            False, ("It could not be checked: importance sampling has no firm answer here.", *causes(), *notes)
+        )
     if not expected and pc <= bound:
         return Verdict(True, ("Importance sampling agrees that a collision is out of reach.", *notes))
     if abs(pc - expected) <= TOLERANCE * expected + noise:
         return Verdict(True, (f"Within {max(abs(pc / expected - 1), 0.01):.0%} of importance sampling.", *notes))
-    return Verdict(False, (f"{_comparison(pc, expected)}: importance sampling gives {pc_text(expected, bound)}.", *causes(), *notes))
+    return Verdict(
+        False,
+        (f"{_comparison(pc, expected)}: importance sampling gives {pc_text(expected, bound)}.", *causes(), *notes),
+    )
 
 
 def true_pc(scenario: Scenario) -> float:
@@ -43,7 +50,9 @@ def _comparison(pc: float, expected: float) -> str:
     decades, way = abs(math.log10(pc) - math.log10(expected)), "high" if pc > expected else "low"
     if decades > 3:
         return f"Too {way} by {decades:.0f} orders of magnitude"
-    return f"Too {way} by a factor of {10**decades:.3g}" if decades > 0.3 else f"Too {way} by {abs(pc / expected - 1):.0%}"
+    return (
+        f"Too {way} by a factor of {10**decades:.3g}" if decades > 0.3 else f"Too {way} by {abs(pc / expected - 1):.0%}"
+    )
 
 
 @lru_cache(maxsize=8)
@@ -78,14 +87,16 @@ def map_faults(scenario: Scenario, settings: Settings) -> list[str]:
     mapped = np.sqrt(np.maximum(squared_distance(cloud, settings.order, settings.truncate)(y), 0))
     error_m = np.quantile(np.nan_to_num(np.abs(mapped - followed.distance_m)), 0.95)
     poor = error_m > 0.1 * scenario.radius_m
-    return [f"The Taylor map is off by {error_m:.3g} m or more on a twentieth of the cloud."] * bool(poor) + _other_approach(scenario)
+    return [f"The Taylor map is off by {error_m:.3g} m or more on a twentieth of the cloud."] * bool(
+        poor
+    ) + _other_approach(scenario)
 
 
 def plane_faults(scenario: Scenario) -> list[str]:
     """Where a straight pass through a flat cloud parts from the true dynamics."""
     cloud = cloud_of(scenario)
-    position, jacobian = linear_miss(cloud)
-    velocity, (y, followed, _) = cloud.nominal.velocity_mps, typical(cloud)
+    position, velocity, jacobian = linear_miss(cloud)
+    y, followed, _ = typical(cloud)
     speed = np.linalg.norm(velocity)
     duration_s = 2 * (3 * np.linalg.norm(velocity @ jacobian) / speed + scenario.radius_m) / speed
     if _radians(cloud, duration_s) > 0.3:
@@ -93,6 +104,8 @@ def plane_faults(scenario: Scenario) -> list[str]:
         return [slow, *_other_approach(scenario)]
     straight = np.linalg.norm(np.cross(position + (jacobian @ y).T, velocity / speed), axis=1)
     flat = np.cross(followed.position_m.T - position - (jacobian @ y).T, velocity / speed)
-    error_m = np.quantile(np.nan_to_num(np.maximum(np.linalg.norm(flat, axis=1), np.abs(straight - followed.distance_m))), 0.95)
+    error_m = np.quantile(
+        np.nan_to_num(np.maximum(np.linalg.norm(flat, axis=1), np.abs(straight - followed.distance_m))), 0.95
+    )
     curved = [f"The cloud is too curved for 2D: its ends are {error_m:.3g} m from where a straight one would be."]
     return curved * bool(error_m > 0.05 * scenario.radius_m) + _other_approach(scenario)

@@ -67,7 +67,12 @@ def _step_function(dynamics: str) -> Any:
 
 
 def nearest(
-    dynamics: str, first: Array, second: Array, time_s: float | Array, half_window_s: float, before_s: float | Array = math.inf
+    dynamics: str,
+    first: Array,
+    second: Array,
+    time_s: float | Array,
+    half_window_s: float,
+    before_s: float | Array = math.inf,
 ) -> Approach:
     """The local minimum of distance downhill from `time_s`, when the states hold. It may be the window's edge."""
     count = first.shape[1]
@@ -116,7 +121,9 @@ def local_minima(dynamics: str, first: Array, second: Array, times: Array) -> tu
 
     def start_from(chosen: Array, at: Array, time: float, before: float) -> None:
         pairs = np.flatnonzero(chosen)
-        starts.append((pairs, at[:, pairs], at[:, pairs + count], np.full(pairs.size, time), np.full(pairs.size, before)))
+        starts.append(
+            (pairs, at[:, pairs], at[:, pairs + count], np.full(pairs.size, time), np.full(pairs.size, before))
+        )
 
     now, was_closing = 0.0, None
     for time in times:

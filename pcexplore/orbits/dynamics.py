@@ -2,19 +2,20 @@
 
 import threading
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import heyoka as hy
 import numpy as np
 
 from .. import progress
-from ..checks import Array
+from ..checks import THREADS, Array
 from . import kepler
 
 NAMES = ("kepler", "j2")
 J2 = 1.08262668e-3
 EARTH_RADIUS_M = 6378137.0
-_BATCH = 16
+_BATCH = 8
 _per_thread = threading.local()  # an integrator holds state, so threads cannot share one
 
 
@@ -25,9 +26,11 @@ def rates(dynamics: str, state: Sequence[Any]) -> list[Any]:
     pull = -kepler.MU * r2**-1.5
     if dynamics == "kepler":
         return [*state[3:], pull * x, pull * y, pull * z]
-    bulge = 1.5 * J2 * EARTH_RADIUS_M**2 / r2
-    equatorial = pull * (1 + bulge * (1 - 5 * z * z / r2))
-    return [*state[3:], equatorial * x, equatorial * y, (equatorial + 2 * pull * bulge) * z]
+    # As powers of r², which cost a Taylor integrator less than products and quotients do.
+    strength = 1.5 * J2 * EARTH_RADIUS_M**2 * kepler.MU
+    bulge = strength * r2**-2.5
+    equatorial = pull - bulge + 5 * strength * (z * z * r2**-3.5)
+    return [*state[3:], equatorial * x, equatorial * y, (equatorial - 2 * bulge) * z]
 
 
 def system(dynamics: str) -> list[tuple[Any, Any]]:
@@ -46,10 +49,16 @@ def propagate(dynamics: str, states: Array, time_s: float | Array) -> Array:
         bound = np.flatnonzero((kepler.inverse_axis(states) > 0) & np.isfinite(time_s))
     result = np.full(states.shape, np.nan)
     times = np.broadcast_to(time_s, states.shape[1])
-    for first in range(0, bound.size, _BATCH):
-        progress.tick()
-        batch = bound[first : first + _BATCH]
+
+    def fill(batch: Array) -> None:
         result[:, batch] = _integrate(states[:, batch], times[batch])
+
+    batches = [bound[first : first + _BATCH] for first in range(0, bound.size, _BATCH)]
+    worth_threads = np.abs(times[bound]).sum() > 5e7  # each new thread must first build its integrator
+    with ThreadPoolExecutor(THREADS) as pool:
+        for first in range(0, len(batches), 16):
+            progress.tick()
+            list((pool.map if worth_threads else map)(fill, batches[first : first + 16]))
     return result
 
 

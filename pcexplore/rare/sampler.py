@@ -12,12 +12,12 @@ from scipy.stats import qmc
 from .. import progress
 from ..checks import Array
 from ..laws import Law, from_normals
-from .proposal import FIRST_SHARES, Region
-from .search import Miss, Point
+from .proposal import FIRST_SHARES, LOOSE_MARGINS, Region
+from .search import Miss, Point, descend
 
 REPLICATES = 16
 PILOT = 2048
-_MAX_REGIONS = 8
+_MAX_REGIONS = 6
 _BITS = 30
 _BLOCK = 512  # points of each replicate at a time
 
@@ -62,8 +62,11 @@ class Mixture:
         self._shares = np.ones(1)  # the inputs' own law, then each way of each region
         self._lost = 0
 
-    def cover(self, miss: Miss, points: Sequence[Point]) -> None:
-        """Add a region at each colliding point that matters and that earlier regions do not reach."""
+    def cover(self, miss: Miss, points: Sequence[Point], loose: Miss | None = None) -> None:
+        """Add a region at each colliding point that matters and that earlier regions do not reach.
+
+        `loose` is a miss that keeps its label, and so stays linear: its regions catch what the others cannot follow.
+        """
         points = sorted(points, key=lambda point: point.z @ point.z)
         points = [point for point in points if point.z @ point.z < points[0].z @ points[0].z + 25]
         z = np.array([point.z for point in points]).T
@@ -74,6 +77,10 @@ class Mixture:
             reach += FIRST_SHARES @ self.regions[-1].ratios(z)
             uncovered &= reach < 0.2 * reach[0]
             uncovered[chosen] = False
+        if loose:
+            z, labels = np.array([r.point.z for r in self.regions]).T, np.array([r.point.label for r in self.regions])
+            held = descend(loose, self._laws, z, labels, self._radius, iterations=1)[0]
+            self.regions += [Region(loose, self._laws, point, self._radius, LOOSE_MARGINS) for point in held[:3]]
         each = np.tile(FIRST_SHARES, len(self.regions)) / len(self.regions)
         self._shares = np.append(0.05, 0.95 * each)
         for _ in range(5):
@@ -112,7 +119,9 @@ class Mixture:
                 parts.append((hits.distance, hits.weight, hits.index // count))
                 done += count
             distance, weight, replicate = map(np.concatenate, zip(*parts, strict=True))
-            sample = Sample(distance, weight, replicate, done * REPLICATES, round(done * REPLICATES * self._shares[0]), self._lost)
+            sample = Sample(
+                distance, weight, replicate, done * REPLICATES, round(done * REPLICATES * self._shares[0]), self._lost
+            )
             mean, error = sample.probability()
             if error <= precision * mean or 2 * sample.draws > max_draws:
                 return sample

@@ -8,12 +8,18 @@ import numpy as np
 from ..checks import Array
 from ..laws import Law, all_normal, from_normals
 
-# From inputs (one column a draw) and a label for each to miss vectors and new labels. The label says which of
-# several smooth branches to follow; for an encounter it is the time of the approach.
-Miss = Callable[[Array, Array], tuple[Array, Array]]
-
 REACH = 30.0  # in standard deviations: the probability beyond is under 1e-180
 STEP = 3e-3  # for finite differences: large enough to rise above a week's rounding errors
+
+
+class Miss(NamedTuple):
+    """`at` goes from inputs (one column a draw) and a label for each to miss vectors and new labels.
+
+    The label says which of several smooth branches to follow: for an encounter, it is the time of the approach.
+    """
+
+    at: Callable[[Array, Array], tuple[Array, Array]]
+    steps: float | Array = STEP  # of each input, over which the miss is nearly linear
 
 
 class Point(NamedTuple):
@@ -26,10 +32,15 @@ class Point(NamedTuple):
 def linearise(miss: Miss, y: Array, labels: Array) -> tuple[Array, Array, Array]:
     """Miss vectors (start, component), Jacobians (start, component, input) and labels, by central differences."""
     count, starts = y.shape
-    offsets = STEP * np.hstack([np.zeros((count, 1)), np.eye(count), -np.eye(count)])
-    values, labels = miss((y[:, :, None] + offsets[:, None]).reshape(count, -1), np.repeat(labels, 2 * count + 1))
+    steps = np.diag(np.broadcast_to(miss.steps, count))
+    offsets = np.hstack([np.zeros((count, 1)), steps, -steps])
+    values, labels = miss.at((y[:, :, None] + offsets[:, None]).reshape(count, -1), np.repeat(labels, 2 * count + 1))
     values = values.reshape(-1, starts, 2 * count + 1).transpose(1, 0, 2)
-    return values[..., 0], (values[..., 1 : count + 1] - values[..., count + 1 :]) / (2 * STEP), labels[:: 2 * count + 1]
+    return (
+        values[..., 0],
+        (values[..., 1 : count + 1] - values[..., count + 1 :]) / (2 * miss.steps),
+        labels[:: 2 * count + 1],
+    )
 
 
 def stretch(laws: Sequence[Law], z: Array) -> Array:
@@ -47,6 +58,8 @@ def _shortest_step(miss: Array, jacobian: Array, radius: Array) -> Array:
         damping = 1 / (1 + multiplier * sizes**2)
         square = np.sum((along * damping) ** 2, axis=1) + fixed
         slope = np.sum((along * sizes) ** 2 * damping**3, axis=1)
+        if np.all((square < 1 + 1e-9) | (multiplier[:, 0] == 1e9)):
+            break
         multiplier[:, 0] = np.clip(multiplier[:, 0] + (np.sqrt(square) - 1) * square / (slope + 1e-100), 0, 1e9)
     return -np.einsum("sj,sjk->sk", along * multiplier * sizes / (1 + multiplier * sizes**2), right)
 

@@ -31,8 +31,12 @@ def built_in(source: str) -> Scenario:
         return replace(read_cdm((_DATA / f"{key}.cdm").read_text(encoding="utf-8")), name=source)
     if source not in paper_table():
         examples = ", ".join(f"example:{name}" for name in EXAMPLES)
-        raise ValueError(f"no encounter {quoted(source)}: choose from paper:1 to paper:{len(paper_table())}, {examples}")
-    first, second = ([row[0] * 1e3, *row[1:]] for row in (paper_table()[source][role] for role in ("primary", "secondary")))
+        raise ValueError(
+            f"no encounter {quoted(source)}: choose from paper:1 to paper:{len(paper_table())}, {examples}"
+        )
+    first, second = (
+        [row[0] * 1e3, *row[1:]] for row in (paper_table()[source][role] for role in ("primary", "secondary"))
+    )
     uncertainty = paper_uncertainty("normal")
     scenario = Scenario.from_elements(first, second, (uncertainty[0], uncertainty[1]), name=source, lead="1d")
     return replace(scenario, _origin="paper")

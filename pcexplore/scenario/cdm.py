@@ -20,6 +20,8 @@ _BIAS = np.array([[1, -7.078e-8, 8.056e-8], [7.078e-8, 1, 3.306e-8], [-8.056e-8,
 
 def read_cdm(text: str) -> Scenario:
     header, *objects = sections(text)
+    if not header.has("TCA"):
+        raise ValueError(f"{header.title}: TCA is missing")
     frames = [_frame(section) for section in objects]
     if frames.count("ITRF") == 1:
         raise ValueError(f"REF_FRAME is {frames[0]} for OBJECT1 and {frames[1]} for OBJECT2: give both in one frame")
@@ -28,8 +30,6 @@ def read_cdm(text: str) -> Scenario:
         for section, frame in zip(objects, frames, strict=True)
     )
     radius_m, remarks = _radius(header, objects)
-    if not header.has("TCA"):
-        remarks["tca"] = "The CDM has no TCA: both states are taken to hold at the same instant."
     apart_m = math.dist(primary.state_m_mps[:3], secondary.state_m_mps[:3])
     stated_m = _optional(header, "MISS_DISTANCE", "m")
     if stated_m is not None and abs(stated_m - apart_m) > 1 + 0.01 * apart_m:
@@ -69,7 +69,9 @@ def _frame(section: Section) -> str:
 
 def _body(section: Section, frame: str, biased: bool) -> Body:
     if section.has("ORBIT_CENTER") and section.text("ORBIT_CENTER").upper() != "EARTH":
-        raise ValueError(f"{section.title}: ORBIT_CENTER is {quoted(section.text('ORBIT_CENTER'))}: only EARTH is modelled")
+        raise ValueError(
+            f"{section.title}: ORBIT_CENTER is {quoted(section.text('ORBIT_CENTER'))}: only EARTH is modelled"
+        )
     state = np.array([section.number(key, unit) for key, unit in _STATE.items()])
     if frame == "ITRF":
         state = earth_fixed_to_inertial(state)
@@ -96,9 +98,13 @@ def _radius(header: Section, objects: list[Section]) -> tuple[float, dict[str, s
     for title, radius in own.items():
         number(f"{title}: HBR", radius, 0, 1e5)
     if total := sum(own.values()):
-        partial = f"Only {next(iter(own))} states its HBR, so the radius is {total:g} m: set it if the other has a size."
+        partial = (
+            f"Only {next(iter(own))} states its HBR, so the radius is {total:g} m: set it if the other has a size."
+        )
         return total, {} if len(own) == 2 else {"radius": partial}
     for key in ("HBR", "COMMENT HBR"):
         if header.has(key) and (radius := number(key, header.number(key, "m"), 0, 1e5)):
             return radius, {}
-    return DEFAULT_RADIUS_M, {"radius": f"The CDM gives no hard-body radius (HBR): the default of {DEFAULT_RADIUS_M:g} m is used."}
+    return DEFAULT_RADIUS_M, {
+        "radius": f"The CDM gives no hard-body radius (HBR): the default of {DEFAULT_RADIUS_M:g} m is used."
+    }

@@ -90,7 +90,9 @@ def _xml(text: str) -> list[tuple[str, Field]]:
     entries = []
     for element in root.iter():
         units = [value for name, value in element.attrib.items() if name.lower() in ("units", "unit")]
-        entries.append((element.tag.rpartition("}")[2].upper(), Field((element.text or "").strip(), "".join(units[:1]))))
+        entries.append(
+            (element.tag.rpartition("}")[2].upper(), Field((element.text or "").strip(), "".join(units[:1])))
+        )
     return entries
 
 

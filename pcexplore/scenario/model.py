@@ -45,9 +45,13 @@ def bound_state(owner: str, values: Any) -> tuple[float, ...]:
     state = finite_array(f"{owner}: the state", values, (6,))
     distance = np.linalg.norm(state[:3])
     if distance < 0.9 * force_models.EARTH_RADIUS_M:
-        raise ValueError(f"{owner}: the position is inside the Earth, {distance / 1e3:.6g} km from its centre: check the units")
+        raise ValueError(
+            f"{owner}: the position is inside the Earth, {distance / 1e3:.6g} km from its centre: check the units"
+        )
     if inverse_axis(state) <= 0:
-        raise ValueError(f"{owner}: the orbit is unbound, at {np.linalg.norm(state[3:]) / 1e3:.6g} km/s: check the velocity")
+        raise ValueError(
+            f"{owner}: the orbit is unbound, at {np.linalg.norm(state[3:]) / 1e3:.6g} km/s: check the velocity"
+        )
     if np.linalg.norm(np.cross(state[:3] / distance, state[3:])) < 1:
         raise ValueError(f"{owner}: the velocity is zero or vertical, which is a fall and not an orbit")
     return tuple(state.tolist())
@@ -92,7 +96,13 @@ class Scenario:
 
     @classmethod
     def from_states(
-        cls, primary: ArrayLike, secondary: ArrayLike, uncertainty: Uncertainties, *, name: str = "Own encounter", **changes: Any
+        cls,
+        primary: ArrayLike,
+        secondary: ArrayLike,
+        uncertainty: Uncertainties,
+        *,
+        name: str = "Own encounter",
+        **changes: Any,
     ) -> Self:
         """From inertial states (m, m/s) at closest approach. The other keywords are those of `vary`."""
         first, second = _pair(uncertainty)
@@ -100,7 +110,9 @@ class Scenario:
         return cls(primary=bodies[0], secondary=bodies[1], name=str(name)).vary(**changes)
 
     @classmethod
-    def from_elements(cls, primary: ArrayLike, secondary: ArrayLike, uncertainty: Uncertainties, **keywords: Any) -> Self:
+    def from_elements(
+        cls, primary: ArrayLike, secondary: ArrayLike, uncertainty: Uncertainties, **keywords: Any
+    ) -> Self:
         """From (a in m, e, i, node, argument of perigee, eccentric anomaly; radians) at closest approach."""
         first, second = (keplerian_to_state(*finite_array("elements", e, (6,))) for e in (primary, secondary))
         return cls.from_states(first, second, uncertainty, **keywords)
@@ -133,7 +145,11 @@ class Scenario:
 
     def _with_law(self, law: str) -> tuple[Uncertainty, ...]:
         current = tuple(body.uncertainty for body in self.bodies)
-        if self._origin == "paper" and current[0].law != "marginal" and _alike(current, paper_uncertainty(current[0].law)):
+        if (
+            self._origin == "paper"
+            and current[0].law != "marginal"
+            and _alike(current, paper_uncertainty(current[0].law))
+        ):
             return paper_uncertainty(law)
         return tuple(with_law(own, law) for own in current)
 
@@ -188,5 +204,7 @@ def _alike(first: tuple[Uncertainty, ...], second: tuple[Uncertainty, ...]) -> b
 def _pair(uncertainty: Any) -> tuple[Uncertainty, ...]:
     pair = tuple(uncertainty) if isinstance(uncertainty, tuple | list) else (uncertainty, uncertainty)
     if len(pair) != 2 or not all(isinstance(own, Uncertainty) for own in pair):
-        raise ValueError("uncertainty must be an Uncertainty or a pair of them, as from Uncertainty.from_deviations([1, 10, 2])")
+        raise ValueError(
+            "uncertainty must be an Uncertainty or a pair of them, as from Uncertainty.from_deviations([1, 10, 2])"
+        )
     return pair

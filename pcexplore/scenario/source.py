@@ -31,7 +31,7 @@ def load(
 ) -> Scenario:
     """Open "paper:1" to "paper:22", "example:NAME", a CDM or a scenario file. Keywords override what it says."""
     source = os.fspath(source)
-    scenario = built_in(source) if is_built_in(source) else from_bytes(_read(Path(source)))
+    scenario = built_in(source) if is_built_in(source) else from_bytes(read_bytes(Path(source)))
     return scenario.vary(
         lead=lead,
         uncertainty=uncertainty,
@@ -43,12 +43,16 @@ def load(
     )
 
 
-def _read(path: Path) -> bytes:
+def read_bytes(path: Path) -> bytes:
     try:
         with path.expanduser().open("rb") as file:
             return file.read(MAX_FILE_BYTES + 1)
     except FileNotFoundError:
-        raise FileNotFoundError(f"no file {str(path)!r}: give a CDM, a scenario file, or a name such as paper:1") from None
+        raise FileNotFoundError(
+            f"no file {str(path)!r}: give a CDM, a scenario file, or a name such as paper:1"
+        ) from None
+    except IsADirectoryError:
+        raise IsADirectoryError(f"{str(path)!r} is a folder: expected .cdm, .kvn, .xml, .txt or .json files") from None
 
 
 def from_bytes(content: bytes) -> Scenario:

@@ -34,7 +34,9 @@ class Uncertainty:
     @classmethod
     def from_deviations(cls, position_m: ArrayLike, velocity_mps: ArrayLike = (0, 0, 0), law: str = "normal") -> Self:
         """Independent errors with these standard deviations along R, T and N."""
-        deviations = np.append(finite_array("position_m", position_m, (3,)), finite_array("velocity_mps", velocity_mps, (3,)))
+        deviations = np.append(
+            finite_array("position_m", position_m, (3,)), finite_array("velocity_mps", velocity_mps, (3,))
+        )
         if deviations.min() < 0:
             raise ValueError(f"a standard deviation cannot be negative, as {deviations.min():g} is")
         return cls.from_covariance(np.diag(deviations**2), law)

@@ -10,6 +10,7 @@ from ..checks import Array
 from .algebra import Algebra, Polynomial, algebra
 
 _BLOCK = 4096  # points at a time, so that their monomials stay in cache
+_TILE = 256  # points in one matrix product: too few for BLAS to start threads that would fight the caller's
 
 
 def _monomials(space: Algebra, points: Array) -> Array:
@@ -27,32 +28,28 @@ def _monomials(space: Algebra, points: Array) -> Array:
 
 
 @lru_cache(maxsize=16)
-def _halves(space: Algebra) -> tuple[Algebra, Algebra, list[Array]]:
-    """Split the variables in two. For each degree in the first half, index coefficients by (first, second)."""
-    first = algebra(space.variables // 2, space.order)
-    second = algebra(space.variables - first.variables, space.order)
-    blocks = []
-    for degree in range(space.order + 1):
-        rows, columns = first.exponents[first.degrees == degree], second.exponents[: second.count(space.order - degree)]
-        pairs = np.hstack([np.repeat(rows, len(columns), axis=0), np.tile(columns, (len(rows), 1))])
-        blocks.append(space.index(pairs).reshape(len(rows), len(columns)))
-    return first, second, blocks
+def _factorised(space: Algebra) -> tuple[Algebra, Array, Array]:
+    """The monomials up to half the order, and for each monomial of `space` two of them whose product it is."""
+    half = algebra(space.variables, (space.order + 1) // 2)
+    place = {factors: i for i, factors in enumerate(half.factors)}
+    cuts = [(place[factors[: len(factors) // 2]], place[factors[len(factors) // 2 :]]) for factors in space.factors]
+    return half, *np.array(cuts).T
 
 
 def at_points(polynomials: Sequence[Polynomial], points: Array) -> Array:
-    """Values with one row a polynomial, at points with one row a variable."""
-    first, second, blocks = _halves(polynomials[0].algebra)
-    matrices = [[p.coefficients[block] for block in blocks] for p in polynomials]
+    """Values with one row a polynomial, at points with one row a variable. Each is a quadratic form in monomials."""
+    half, left, right = _factorised(polynomials[0].algebra)
+    forms = np.zeros((len(polynomials), left.max() + 1, half.size))
+    forms[:, left, right] = [p.coefficients for p in polynomials]
+    count = points.shape[1]
+    points = np.pad(points, ((0, 0), (0, -count % _TILE))) if count % _TILE else points
     values = np.empty((len(polynomials), points.shape[1]))
-    for start in range(0, points.shape[1], _BLOCK):
+    for start in range(0, count, _BLOCK):
         some = slice(start, start + _BLOCK)
-        left, right = _monomials(first, points[: first.variables, some]), _monomials(second, points[first.variables :, some])
-        factors = np.empty_like(left)
-        for row, by_degree in zip(values, matrices, strict=True):
-            for degree, matrix in enumerate(by_degree):
-                np.matmul(matrix, right[: matrix.shape[1]], out=factors[first.count(degree - 1) : first.count(degree)])
-            np.einsum("ij,ij->j", left, factors, out=row[some])
-    return values
+        tiles = _monomials(half, points[:, some]).reshape(half.size, -1, _TILE).swapaxes(0, 1)
+        for row, form in zip(values, forms, strict=True):
+            row[some] = np.einsum("tij,tij->tj", tiles[:, : len(form)], form @ tiles).ravel()
+    return values[:, :count]
 
 
 @lru_cache(maxsize=128)

@@ -8,7 +8,9 @@ from ..checks import NotApplicable
 from .algebra import Polynomial, algebra, horner
 
 
-def time_series(rates: Callable[[list[Polynomial]], Sequence[Polynomial]], state: Sequence[Polynomial]) -> list[Polynomial]:
+def time_series(
+    rates: Callable[[list[Polynomial]], Sequence[Polynomial]], state: Sequence[Polynomial]
+) -> list[Polynomial]:
     """Add δt as a variable to a state that obeys dx/dt = rates(x). Each Picard iteration gains an order."""
     inputs = state[0].algebra
     space = algebra(inputs.variables + 1, inputs.order)

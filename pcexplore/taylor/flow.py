@@ -25,9 +25,10 @@ def _polynomials(derivatives: Array, indices: Array, order: int) -> list[Polynom
 
 def expand(expressions: Sequence[Any], variables: Sequence[Any], point: Array, order: int) -> list[Polynomial]:
     """The Taylor polynomials of expressions about a point."""
-    tensors = list(hy.diff_tensors(list(expressions), diff_args=list(variables), diff_order=order))
-    values = hy.cfunc([tensor for _, tensor in tensors], list(variables), compact_mode=True)(np.array(point, dtype=float))
-    return _polynomials(values, np.array([index for index, _ in tensors]), order)
+    tensors = hy.diff_tensors(list(expressions), diff_args=list(variables), diff_order=order)
+    indices, derivatives = zip(*(tensors[i] for i in range(len(tensors))), strict=True)
+    values = hy.cfunc(list(derivatives), list(variables), compact_mode=True)(np.array(point, dtype=float))
+    return _polynomials(values, np.array(indices), order)
 
 
 def flow(system: System, state: Array, time: float, varied: Sequence[int], order: int) -> list[Polynomial]:

@@ -57,12 +57,14 @@ class Classical(Reference):
 
     @property
     def parameters(self) -> dict[str, float]:
-        return {name: float(value) for name, value in asdict(self).items()}
+        return asdict(self)
 
     def ranges(self, moments: Moments) -> dict[str, tuple[float, float, bool]]:
         """For tuning each parameter: sensible ends about this member, and whether the scale is logarithmic."""
         return {
-            name: (value / 10, value * 10, True) if name in self._positive else (value - 3 * moments.std, value + 3 * moments.std, False)
+            name: (value / 10, value * 10, True)
+            if name in self._positive
+            else (value - 3 * moments.std, value + 3 * moments.std, False)
             for name, value in self.parameters.items()
         }
 
@@ -70,6 +72,7 @@ class Classical(Reference):
 
     def __post_init__(self) -> None:
         for name, value in asdict(self).items():
-            (positive if name in self._positive else number)(f"the {self.name} reference's {name}", value)
+            check = positive if name in self._positive else number
+            object.__setattr__(self, name, check(f"the {self.name} reference's {name}", value))
         if not self.support[0] < self.support[1]:
             raise ValueError(f"the {self.name} reference's lower bound must be below its upper bound")

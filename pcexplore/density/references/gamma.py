@@ -25,7 +25,9 @@ class Gamma(Classical):
     @classmethod
     def fit(cls, moments: Moments) -> Self:
         if moments.mean <= 0:
-            raise NotApplicable(f"a gamma reference needs a positive mean, and this one is {moments.mean:.3g}: try normal")
+            raise NotApplicable(
+                f"a gamma reference needs a positive mean, and this one is {moments.mean:.3g}: try normal"
+            )
         return cls((moments.mean / moments.std) ** 2, moments.std**2 / moments.mean)
 
     @property
@@ -48,4 +50,6 @@ class Gamma(Classical):
 
     def recurrence(self, degree: int) -> Recurrence:
         k = np.arange(degree)
-        return Recurrence(self.shift + self.scale * (2 * k + self.shape), self.scale * np.sqrt((k + 1) * (k + self.shape)))
+        return Recurrence(
+            self.shift + self.scale * (2 * k + self.shape), self.scale * np.sqrt((k + 1) * (k + self.shape))
+        )

@@ -1,5 +1,5 @@
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
@@ -9,7 +9,6 @@ from ...checks import MOMENT_COUNTS, Array, NotApplicable
 from ...laws import all_normal, probe
 from ...orthogonal import Recurrence, lanczos
 from .. import disc
-from ..moments import possible_count
 from ..quadrature import Quantity, allocate
 from .base import Reference
 
@@ -27,8 +26,12 @@ class Linearised(Reference):
         self._offset = np.array([float(p) for p in square.polynomials])
         self._matrix = np.array([p.gradient for p in square.polynomials])
         if not np.linalg.norm(self._matrix) > 1e-12 * np.linalg.norm(self._offset):
-            raise NotApplicable("to first order the uncertainty does not move the miss, so there is no linearised reference")
+            raise NotApplicable(
+                "to first order the uncertainty does not move the miss, so there is no linearised reference"
+            )
         self._normal = disc.principal(self._offset, self._matrix @ self._matrix.T) if all_normal(self._laws) else None
+        self._general = disc.GeneralDisc(self._offset, self._matrix, self._laws)
+        self._mass = lru_cache(maxsize=256)(self._general_mass)
         self._recurrences: dict[int, Recurrence] = {}
         self.max_degree = min(MOMENT_COUNTS[1], math.ceil(min(min(law.tail_index for law in self._laws), 1e3) / 4) - 1)
 
@@ -40,11 +43,11 @@ class Linearised(Reference):
         radii = np.sqrt(np.clip(x, 0, 1e100))
         if self._normal:
             return np.where(x > 0, disc.normal_mass(*self._normal, radii), 0)
-        return np.array([self._general_mass(radius, 8192) for radius in radii])
+        return np.array([self._mass(radius) for radius in radii])
 
-    def _general_mass(self, radius: float, points: int) -> float:
+    def _general_mass(self, radius: float) -> float:
         progress.tick()
-        return disc.general_mass(self._offset, self._matrix, self._laws, radius, points) if radius else 0.0
+        return self._general.mass(radius)
 
     @cached_property
     def _table(self) -> PchipInterpolator:
@@ -52,7 +55,7 @@ class Linearised(Reference):
         typical = np.sqrt(self._square(np.hstack([probe(self._laws, 2048), probe(self._laws, 256, 2.0)])))
         inner = np.quantile(typical[:2048], np.linspace(0, 1, 200 if self._normal else 40))
         radii = np.unique(np.concatenate([[0, typical.min()], inner, np.linspace(inner[-2], typical.max(), 16)[1:]]))
-        masses = self.cdf(radii**2) if self._normal else [self._general_mass(radius, 2048) for radius in radii]
+        masses = self.cdf(radii**2) if self._normal else self._general.rough_masses(radii)
         return PchipInterpolator(radii, np.maximum.accumulate(masses), extrapolate=False)
 
     def pdf(self, x: Array) -> Array:

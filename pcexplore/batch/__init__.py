@@ -1,0 +1,1 @@
+"""Many scenarios at once: on any executor, with results written as they come."""

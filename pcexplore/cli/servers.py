@@ -1,0 +1,112 @@
+"""`pcexplore serve` and `pcexplore lab`: Voilà and JupyterLab, on loopback."""
+
+import json
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from ..checks import whole_number
+
+_HOST = "127.0.0.1"
+_FIRST_PORT = 8866
+
+
+def _notebooks() -> Path:
+    """Inside the package once installed, and beside it in a checkout."""
+    package = Path(__file__).parents[1]
+    return package / "notebooks" if (package / "notebooks").is_dir() else package.parent / "notebooks"
+
+
+def _is_free(port: int) -> bool:
+    with socket.socket() as probe:
+        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            probe.bind((_HOST, port))
+        except OSError:
+            return False
+    return True
+
+
+def _port(wanted: int | None) -> int:
+    ports = range(_FIRST_PORT, _FIRST_PORT + 100) if wanted is None else [whole_number("--port", wanted, (1, 65535))]
+    port = next(filter(_is_free, ports), None)
+    if port is None:
+        raise ValueError(f"port {ports[0]} is busy: stop what is using it, or choose another with --port")
+    return port
+
+
+def _run(module: str, arguments: list[str], as_root: list[str]) -> int:
+    """Run a Jupyter server until it ends. One stop signal makes it shut its kernels down, with no question asked."""
+    with tempfile.TemporaryDirectory(prefix="pcexplore-") as scratch:
+        # Whatever "python3" kernel the user has elsewhere, the notebooks must run on this interpreter.
+        kernel = Path(scratch, "kernels", "python3")
+        kernel.mkdir(parents=True)
+        launch = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+        (kernel / "kernel.json").write_text(
+            json.dumps({"argv": launch, "display_name": "Python 3", "language": "python"})
+        )
+        search = os.pathsep.join(filter(None, [scratch, os.environ.get("JUPYTER_PATH")]))
+        command = [
+            sys.executable,
+            "-m",
+            module,
+            *arguments,
+            *(as_root if hasattr(os, "geteuid") and not os.geteuid() else []),
+        ]
+        server = subprocess.Popen(
+            command, env=os.environ | {"JUPYTER_PATH": search}, stdin=subprocess.DEVNULL, start_new_session=True
+        )
+        stopped = []
+
+        def stop(number: int, frame: Any) -> None:
+            if not stopped:
+                server.terminate()
+            stopped.append(number)
+
+        numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+        earlier = {number: signal.signal(number, stop) for number in numbers}
+        try:
+            status = server.wait()
+        finally:
+            for number, handler in earlier.items():
+                signal.signal(number, handler)
+        return 0 if stopped else status
+
+
+def serve(options: dict[str, Any]) -> int:
+    port = _port(options["port"])
+    print(f"The dashboard is at http://{_HOST}:{port}/  (Ctrl-C stops it)", flush=True)
+    arguments = [
+        str(_notebooks() / "dashboard.ipynb"),
+        f"--Voila.ip={_HOST}",
+        f"--port={port}",
+        "--Voila.port_retries=0",
+        f"--Voila.open_browser={not options['no_browser']}",
+        "--Voila.log_level=WARN",
+        "--VoilaConfiguration.preheat_kernel=True",  # the next visitor's page is computed before they come
+        "--MappingKernelManager.cull_idle_timeout=600",  # for a browser that left without saying so
+    ]
+    return _run("voila", arguments, [])
+
+
+def lab(options: dict[str, Any]) -> int:
+    port, folder = _port(options["port"]), Path(options["folder"]).expanduser()
+    folder.mkdir(parents=True, exist_ok=True)
+    for notebook in _notebooks().glob("*.ipynb"):
+        if not os.path.lexists(folder / notebook.name):
+            shutil.copyfile(notebook, folder / notebook.name)
+    print(f"Your notebooks are in {folder.resolve()}. Delete one to get a fresh copy.", flush=True)
+    arguments = [
+        f"--ServerApp.root_dir={folder.resolve()}",
+        f"--ip={_HOST}",
+        f"--port={port}",
+        "--ServerApp.port_retries=0",
+        *(["--no-browser"] if options["no_browser"] else []),
+    ]
+    return _run("jupyterlab", arguments, ["--allow-root"])
