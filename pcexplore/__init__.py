@@ -21,6 +21,7 @@ from .systems import density_from_moments, propagate
 __all__ = [
     "Beta", "Density", "Estimate", "Gamma", "Normal", "Scenario", "Uncertainty", "Uniform",
     "benchmark", "density_from_moments", "explore", "load", "probability", "propagate", "run_sources",
+    "validity_map",
 ]  # fmt: skip
 
 
@@ -32,3 +33,10 @@ def explore(subject: Scenario | Density | str | None = None, **settings: Any) ->
     from .widgets import open_widget  # importing the package must load no widget library
 
     return open_widget(subject, **settings)
+
+
+def validity_map(**grid: Any) -> Any:
+    """A widget of each method's error over `speeds_mps` and `scales` of uncertainty. A click opens that case."""
+    from .widgets.validity import ValidityMap
+
+    return ValidityMap(**grid)

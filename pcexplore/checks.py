@@ -1,7 +1,6 @@
 """The limits on settings, and the checks that name them."""
 
 import math
-import os
 from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
@@ -16,7 +15,6 @@ SAMPLE_COUNTS = (1, 2**30)
 SEEDS = (0, 2**63 - 1)
 MAX_VARIABLES = 12
 MAX_FILE_BYTES = 5_000_000
-THREADS = min(4, len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
 
 
 class NotApplicable(ValueError):

@@ -2,9 +2,9 @@
 
 import csv
 import os
-from collections import defaultdict, deque
-from collections.abc import Generator, Iterable, Iterator, Sequence
-from concurrent.futures import Executor, Future
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import Executor
 from contextlib import ExitStack
 from itertools import product
 from pathlib import Path
@@ -13,6 +13,7 @@ from typing import Any
 from tqdm import tqdm
 
 from ..methods import METHODS
+from ..parallel import in_order
 from ..scenario.catalogue import paper_table
 from .jobs import Job, compute, content_of, expand_folder, split_options
 from .records import COLUMNS, Record, csv_text, from_rows
@@ -73,7 +74,7 @@ def source_jobs(
 
 def stream(jobs: Sequence[Job], output: PathLike | None, executor: Executor | None, progress: bool) -> Iterator[Record]:
     done = _resume(Path(output), jobs) if output else {}
-    fresh = _in_order([job for job in jobs if job.key not in done], executor)
+    fresh = in_order(executor, compute, [job for job in jobs if job.key not in done], _AHEAD)
     with ExitStack() as stack:
         stack.callback(fresh.close)
         file = stack.enter_context(Path(output).open("a", encoding="utf-8", newline="")) if output else None
@@ -83,23 +84,6 @@ def stream(jobs: Sequence[Job], output: PathLike | None, executor: Executor | No
                 file.write(csv_text([entry], header=file.tell() == 0, job=job.key))
                 file.flush()
             yield entry
-
-
-def _in_order(jobs: Sequence[Job], executor: Executor | None) -> Generator[Record, None, None]:
-    if executor is None:
-        yield from map(compute, jobs)
-        return
-    waiting: deque[Future[Record]] = deque()
-    try:
-        for job in jobs:
-            waiting.append(executor.submit(compute, job))
-            if len(waiting) > _AHEAD:
-                yield waiting.popleft().result()
-        while waiting:
-            yield waiting.popleft().result()
-    finally:
-        for future in waiting:
-            future.cancel()
 
 
 def _resume(path: Path, jobs: Sequence[Job]) -> dict[str, Record]:

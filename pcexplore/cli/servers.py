@@ -88,8 +88,10 @@ def serve(options: dict[str, Any]) -> int:
         f"--port={port}",
         "--Voila.port_retries=0",
         f"--Voila.open_browser={not options['no_browser']}",
-        "--Voila.log_level=WARN",
+        "--Voila.log_level=ERROR",
         "--VoilaConfiguration.preheat_kernel=True",  # the next visitor's page is computed before they come
+        "--VoilaKernelManager.fill_delay=4",  # but not while this visitor's is loading
+        "--VoilaConfiguration.extension_denylist=jupyterlab-plotly",  # 5 MB that the page does not use
         "--MappingKernelManager.cull_idle_timeout=600",  # for a browser that left without saying so
     ]
     return _run("voila", arguments, [])

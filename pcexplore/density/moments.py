@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, Self
 
@@ -54,6 +54,9 @@ class Moments:
             cause = ": rounding has spoilt the high ones, so give fewer, or exact fractions" if error > 1e-9 else ""
             raise ValueError(f"no distribution has these moments{cause}")
         return cls(floats[0], float(scales[1]), standardised, error)
+
+    def first(self, count: int) -> Self:
+        return replace(self, standardised=self.standardised[: count + 1])
 
     @property
     def count(self) -> int:

@@ -2,36 +2,37 @@
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
 
 import numpy as np
 from scipy import special
 
-from .. import progress
-from ..checks import THREADS, Array
+from ..checks import Array
 from ..encounter.cloud import Cloud
+from ..parallel import THREADS, in_order
 
 ENOUGH_HITS = 100  # the interval is then within about 20%
-_CHUNK = 2**14
-T = TypeVar("T")
 
 
-def over_draws(cloud: Cloud, samples: int, seed: int, work: Callable[[Array], T], slow: bool = False) -> Iterator[T]:
-    """`work` on each chunk of draws, in order. A chunk has its own stream, so threads change no result.
+def over_draws(
+    cloud: Cloud, samples: int, seed: int, work: Callable[[Array], Array], skip: int = 0, integrates: bool = False
+) -> Iterator[Array]:
+    """`work` on each chunk of draws after the first `skip`, in order. A chunk has its own stream, so threads change nothing.
 
-    `slow` work takes small chunks in the caller's thread, where it can be cancelled at once.
+    Work that `integrates` runs in the caller's thread, where it can be cancelled within a chunk.
     """
-    chunk = 1024 if slow else _CHUNK
+    chunk = 2**10 if integrates else 2**14 if cloud.is_brief else 2**12
 
-    def one(first: int) -> T:
+    def one(first: int) -> Array:
         rng = np.random.Generator(np.random.SFC64([seed, first]))
         return work(cloud.draw(rng, min(chunk, samples - first)))
 
-    starts, group = range(0, samples, chunk), 1 if slow else 4 * THREADS
+    starts = range(skip, samples, chunk)
+    if integrates:
+        yield from map(one, starts)
+        return
+    yield from map(one, starts[:1])  # a live plot wants the first at once, and may want no more
     with ThreadPoolExecutor(THREADS) as pool:
-        for done in range(0, len(starts), group):
-            progress.tick(done / len(starts))
-            yield from (map if slow else pool.map)(one, starts[done : done + group])
+        yield from in_order(pool, one, starts[1:], ahead=2 * THREADS)
 
 
 def binomial_interval(hits: int | Array, samples: int) -> tuple[Array, Array]:

@@ -12,10 +12,10 @@ from .estimate import Estimate, Verdict
 from .settings import Settings
 
 
-def distances(cloud: Cloud, settings: Settings) -> Iterator[Array]:
+def distances(cloud: Cloud, settings: Settings, skip: int = 0) -> Iterator[Array]:
     """Each draw's least distance in the window, a chunk at a time."""
-    samples, slow = settings.draws(cloud.dynamics), cloud.dynamics != "kepler"
-    return over_draws(cloud, samples, settings.seed, lambda y: cloud.least(y).distance_m, slow)
+    samples, integrates = settings.draws(cloud.dynamics), cloud.dynamics != "kepler"
+    return over_draws(cloud, samples, settings.seed, lambda y: cloud.least(y).distance_m, skip, integrates)
 
 
 def from_counts(hits: int, samples: int, lost: int) -> Estimate:

@@ -1,10 +1,13 @@
 """The paper's method: a Taylor map, the moments of D², a density, and its integral up to R²."""
 
+from contextlib import suppress
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
-from ..checks import Array
+from .. import progress
+from ..checks import MOMENT_COUNTS, Array, NotApplicable
 from ..density import moments as quadrature
 from ..density.expansion import Density
 from ..density.moments import Moments
@@ -30,17 +33,34 @@ def linearised(cloud: Cloud) -> Linearised:
 
 def density_of(scenario: Scenario, settings: Settings) -> tuple[Density, list[str]]:
     """The density of D², and for `auto` the reasons for its choice."""
-    cloud, order, truncate = cloud_of(scenario), settings.order, settings.truncate
-    if settings.reference == "auto":
-        count = min(settings.moments, quadrature.possible_count(squared_distance(cloud, order, truncate)))
-        moments = moments_of(cloud, order, truncate, count) if count >= 2 else None
-        density, reason = auto.choose(linearised(cloud), moments, scenario.radius_m**2)
-        limit = f"Only {count} of the {settings.moments} moments exist at this Taylor order: moment {count + 1} is infinite."
-        return density, [reason, *[limit] * (count < settings.moments)]
-    moments = moments_of(cloud, order, truncate, settings.moments)
-    return Density(
-        linearised(cloud) if settings.reference == "linearised" else resolve(settings.reference, moments), moments
-    ), []
+    cloud, order, truncate, count = cloud_of(scenario), settings.order, settings.truncate, settings.moments
+    if settings.reference != "auto":
+        return _series(scenario, settings.reference, moments_of(cloud, order, truncate, count))
+    count = min(count, quadrature.possible_count(squared_distance(cloud, order, truncate)))
+    density, reasons = _series(scenario, "auto", moments_of(cloud, order, truncate, count) if count >= 2 else None)
+    if count < settings.moments:
+        reasons.append(f"Only {count} of the {settings.moments} moments exist at this Taylor order: moment {count + 1} is infinite.")
+    return density, reasons
+
+
+def _series(scenario: Scenario, reference: Any, moments: Moments | None) -> tuple[Density, list[str]]:
+    if reference == "auto" or moments is None:
+        density, reason = auto.choose(linearised(cloud_of(scenario)), moments, scenario.radius_m**2)
+        return density, [reason]
+    return Density(linearised(cloud_of(scenario)) if reference == "linearised" else resolve(reference, moments), moments), []
+
+
+def by_moment_count(scenario: Scenario, settings: Settings) -> Array:
+    """The series' raw value for every allowed number of moments, or NaN where it has none."""
+    fewest, most = MOMENT_COUNTS
+    cloud, values = cloud_of(scenario), np.full(most - fewest + 1, np.nan)
+    with suppress(NotApplicable):
+        possible = quadrature.possible_count(squared_distance(cloud, settings.order, settings.truncate))
+        for count in range(fewest, possible + 1):
+            progress.tick()
+            moments = moments_of(cloud, settings.order, settings.truncate, possible).first(count)
+            values[count - fewest] = _series(scenario, settings.reference, moments)[0].partial_sums(0, scenario.radius_m**2)[-1]
+    return values
 
 
 def curve(density: Density, radii_m: Array) -> Array:

@@ -14,11 +14,10 @@ from .estimate import Estimate, Verdict
 from .settings import Settings
 
 
-def squares(cloud: Cloud, settings: Settings) -> Iterator[Array]:
+def squares(cloud: Cloud, settings: Settings, skip: int = 0) -> Iterator[Array]:
     """Each draw's D², a chunk at a time."""
-    return over_draws(
-        cloud, settings.draws(), settings.seed, squared_distance(cloud, settings.order, settings.truncate)
-    )
+    polynomial = squared_distance(cloud, settings.order, settings.truncate)
+    return over_draws(cloud, settings.draws(), settings.seed, polynomial, skip)
 
 
 def from_counts(scenario: Scenario, settings: Settings, hits: int, samples: int, negative: int) -> Estimate:

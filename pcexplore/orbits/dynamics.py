@@ -8,8 +8,8 @@ from typing import Any
 import heyoka as hy
 import numpy as np
 
-from .. import progress
-from ..checks import THREADS, Array
+from ..checks import Array
+from ..parallel import THREADS, in_order
 from . import kepler
 
 NAMES = ("kepler", "j2")
@@ -49,16 +49,12 @@ def propagate(dynamics: str, states: Array, time_s: float | Array) -> Array:
         bound = np.flatnonzero((kepler.inverse_axis(states) > 0) & np.isfinite(time_s))
     result = np.full(states.shape, np.nan)
     times = np.broadcast_to(time_s, states.shape[1])
-
-    def fill(batch: Array) -> None:
-        result[:, batch] = _integrate(states[:, batch], times[batch])
-
     batches = [bound[first : first + _BATCH] for first in range(0, bound.size, _BATCH)]
     worth_threads = np.abs(times[bound]).sum() > 5e7  # each new thread must first build its integrator
     with ThreadPoolExecutor(THREADS) as pool:
-        for first in range(0, len(batches), 16):
-            progress.tick()
-            list((pool.map if worth_threads else map)(fill, batches[first : first + 16]))
+        ends = in_order(pool if worth_threads else None, lambda batch: _integrate(states[:, batch], times[batch]), batches, 8)
+        for batch, end in zip(batches, ends, strict=True):
+            result[:, batch] = end
     return result
 
 

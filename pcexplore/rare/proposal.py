@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
+from .. import progress
 from ..checks import Array
 from ..laws import Law, from_normals
 from .search import Miss, Point, stretch
@@ -102,6 +103,7 @@ class Region:
         base, columns = np.full((len(values) + 1, count), 1e6 * self._radius), np.zeros((2, len(values) + 1, count))
         cost, active, labels = np.full(count, np.inf), np.arange(count), labels.copy()
         for _ in range(12):
+            progress.tick()
             trial = y[:, active]
             trial[:2] += step[:, active]
             values, slopes, found = self._linearised(trial, labels[active])

@@ -113,7 +113,6 @@ class Mixture:
         done, goal = 0, 256
         while True:
             while done < goal:
-                progress.tick()
                 count = min(goal - done, _BLOCK)
                 hits = self._hits(following(count))
                 parts.append((hits.distance, hits.weight, hits.index // count))
@@ -140,6 +139,7 @@ class Mixture:
         return following
 
     def _hits(self, uniforms: Array) -> Hits:
+        progress.tick()
         count, ways = uniforms.shape[1], FIRST_SHARES.size
         part = np.searchsorted(np.cumsum(self._shares)[:-1], uniforms[0])
         owner, way = np.divmod(part - 1, ways)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import progress
 from ..checks import Array
 from ..laws import Law, all_normal, from_normals
 
@@ -78,6 +79,7 @@ def descend(
     active = np.arange(len(z))
     longest = 10.0 if all_normal(laws) else 1.5  # a bounded law goes flat, and a long step would strand there
     for iteration in range(iterations):
+        progress.tick()
         values, jacobians, labels[active] = linearise(miss, from_normals(laws, z[active].T), labels[active])
         for i, value, jacobian in zip(active, values, jacobians, strict=True):
             ended[i] = Point(z[i].copy(), labels[i], value, jacobian)

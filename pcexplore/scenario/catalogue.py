@@ -11,7 +11,7 @@ from .cdm import read_cdm
 from .model import Scenario, paper_uncertainty
 
 _DATA = Path(__file__).parent / "data"
-EXAMPLES = {"routine": "a routine crossing", "curved": "a curved covariance", "drifting": "a slow drift"}
+EXAMPLES = ("routine", "curved", "drifting")
 
 
 @cache
@@ -40,3 +40,19 @@ def built_in(source: str) -> Scenario:
     uncertainty = paper_uncertainty("normal")
     scenario = Scenario.from_elements(first, second, (uncertainty[0], uncertainty[1]), name=source, lead="1d")
     return replace(scenario, _origin="paper")
+
+
+def changes_from(base: Scenario, scenario: Scenario) -> dict[str, Any]:
+    """The simple keywords of `vary` in which a scenario differs from `base`."""
+    fields = {"lead": "lead_s", "scale": "scale", "radius": "radius_m", "dynamics": "dynamics", "coordinates": "coordinates"}
+    changes = {key: getattr(scenario, name) for key, name in fields.items() if getattr(scenario, name) != getattr(base, name)}
+    law = scenario.primary.uncertainty.law
+    return changes | ({} if law in ("marginal", base.primary.uncertainty.law) else {"uncertainty": law})
+
+
+def is_variant(scenario: Scenario) -> bool:
+    """Whether `load` would give this scenario from its name and simple keywords."""
+    if scenario.name not in (*paper_table(), *(f"example:{key}" for key in EXAMPLES)):
+        return False
+    base = built_in(scenario.name)
+    return base.vary(**changes_from(base, scenario)) == scenario

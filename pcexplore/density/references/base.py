@@ -59,15 +59,6 @@ class Classical(Reference):
     def parameters(self) -> dict[str, float]:
         return asdict(self)
 
-    def ranges(self, moments: Moments) -> dict[str, tuple[float, float, bool]]:
-        """For tuning each parameter: sensible ends about this member, and whether the scale is logarithmic."""
-        return {
-            name: (value / 10, value * 10, True)
-            if name in self._positive
-            else (value - 3 * moments.std, value + 3 * moments.std, False)
-            for name, value in self.parameters.items()
-        }
-
     _positive: ClassVar[tuple[str, ...]] = ()
 
     def __post_init__(self) -> None:

@@ -51,5 +51,12 @@ class Frozen(Reference):
         return values
 
     def __repr__(self) -> str:
-        arguments = [*map(repr, self.distribution.args), *(f"{k}={v!r}" for k, v in self.distribution.kwds.items())]
-        return f"scipy.stats.{self.distribution.dist.name}({', '.join(arguments)})"
+        return self.source(self.distribution)
+
+    @staticmethod
+    def source(distribution: Any, stretch: float = 1.0) -> str:
+        """Python for a frozen distribution times `stretch`."""
+        shapes = (distribution.dist.shapes or "").replace(",", " ").split()
+        given = dict(zip([*shapes, "loc", "scale"], distribution.args, strict=False)) | distribution.kwds
+        given |= {"loc": given.get("loc", 0) * stretch, "scale": given.get("scale", 1) * stretch}
+        return f"scipy.stats.{distribution.dist.name}({', '.join(f'{key}={float(value)!r}' for key, value in given.items())})"

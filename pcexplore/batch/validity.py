@@ -1,0 +1,44 @@
+"""One family of encounters, over relative speed and size of uncertainty, and each method's error on it."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from ..checks import number
+from ..methods import probability
+from ..orbits.elements import keplerian_to_state
+from ..scenario.model import Scenario, paper_uncertainty
+
+SPEEDS_MPS = (0.3, 3, 30, 300, 3000, 15000)
+SCALES = (0.1, 1, 10, 100)
+VARIANTS: dict[str, dict[str, Any]] = {
+    "Akella": {"method": "akella"},
+    "Moments, gamma": {"reference": "gamma"},
+    "Moments, auto": {},
+    "Taylor Monte Carlo": {"method": "tmc", "samples": 2**18},
+    "Monte Carlo": {"method": "mc", "samples": 2**16},
+}
+
+
+def crossing(speed_mps: float, scale: float) -> Scenario:
+    """Two equal low orbits that cross at this speed, 15 m apart in height, with the paper's normal errors a day before."""
+    primary = keplerian_to_state(6.92e6, 1e-3, 0.93, 1.0, 0.0, 0.0)
+    up, orbital = primary[:3] / np.linalg.norm(primary[:3]), float(np.linalg.norm(primary[3:]))
+    angle = 2 * math.asin(number("each speed", speed_mps, 1e-3, 2 * orbital) / (2 * orbital))
+    secondary = np.append(primary[:3] + 15 * up, Rotation.from_rotvec(angle * up).apply(primary[3:]))
+    first, second = paper_uncertainty("normal")
+    return Scenario.from_states(primary, secondary, (first, second), name="Crossing", lead="1d", scale=scale, radius=20)
+
+
+def ratios(scenario: Scenario) -> dict[str, float]:
+    """Each variant's Pc over importance sampling's, or NaN where either has no answer."""
+    truth = probability(scenario, "importance")
+    found = {}
+    for name, keywords in VARIANTS.items():
+        estimate = probability(scenario, **keywords)
+        pc = estimate.pc if estimate.raw_pc is None else estimate.raw_pc
+        silent = pc is None or (estimate.samples and not pc)
+        found[name] = pc / truth.pc if not silent and truth.pc and truth.trusted else math.nan  # type: ignore[operator]
+    return found

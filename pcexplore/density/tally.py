@@ -1,0 +1,38 @@
+"""Draws of a quantity, kept so that they can be counted below any value."""
+
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..checks import Array
+
+
+class Tally:
+    def __init__(self, dtype: type = np.float64) -> None:
+        self._dtype, self._chunks = dtype, list[Array]()
+        self.count = self.lost = 0
+
+    @classmethod
+    def of(cls, values: ArrayLike) -> Self:
+        tally = cls()
+        tally.add(np.ravel(values).astype(float))
+        if tally.count == tally.lost:
+            raise ValueError("the samples hold no finite number")
+        return tally
+
+    def add(self, values: Array) -> None:
+        """Values that are not finite count as draws that are below nothing."""
+        finite = values[np.abs(values) < np.finfo(self._dtype).max]
+        self._chunks.append(np.sort(finite.astype(self._dtype)))
+        self.count += values.size
+        self.lost += values.size - finite.size
+
+    def below(self, x: ArrayLike) -> Array:
+        thresholds = np.asarray(x, dtype=self._dtype)
+        return sum((np.searchsorted(chunk, thresholds) for chunk in self._chunks), np.zeros(thresholds.shape, dtype=int))
+
+    @property
+    def first(self) -> Array:
+        """The first chunk, sorted. What is chosen from it, such as a plot's axes, stays still as more arrive."""
+        return self._chunks[0].astype(float) if self._chunks else np.empty(0)

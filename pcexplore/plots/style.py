@@ -1,0 +1,83 @@
+"""One look for every figure, on light and dark pages alike."""
+
+from collections.abc import Mapping, Sequence
+from html import escape
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+from numpy.typing import ArrayLike
+
+Trace = dict[str, Any]
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+COLOURS = {"moments": "#1F83C4", "akella": "#E69F00", "tmc": "#CC79A7", "mc": "#8A94A0", "importance": "#009E73"}
+REFERENCE, NEGATIVE, COLLISION, PINNED = "#56B4E9", "#D55E00", "#E3CF1E", "#8C6D4F"
+NAMES = {"moments": "Moments", "akella": "Akella", "tmc": "Taylor Monte Carlo", "mc": "Monte Carlo", "importance": "Importance sampling"}
+INK, _GRID = "#757D87", "rgba(128,136,146,0.18)"
+
+
+def faded(colour: str, opacity: float) -> str:
+    return f"rgba({int(colour[1:3], 16)},{int(colour[3:5], 16)},{int(colour[5:], 16)},{opacity})"
+
+
+def axis(title: str, log: bool = False, ends: Sequence[float] | None = None, **more: Any) -> dict[str, Any]:
+    settings: dict[str, Any] = {
+        "title": {"text": title, "standoff": 6, "font": {"size": 12}},
+        "type": "log" if log else "linear",
+        "gridcolor": _GRID,
+        "zerolinecolor": faded(INK, 0.6),
+        "exponentformat": "power",
+        "automargin": True,
+        "tickfont": {"size": 10 if log else 11},
+    }
+    if ends is not None:
+        settings["range"] = list(np.log10(ends) if log else ends)
+        if log and (decades := np.log10(ends[1] / ends[0])) > 1.5:
+            settings["dtick"] = int(np.ceil(decades / 7))
+    return settings | more
+
+
+def curve(name: str, x: ArrayLike, y: ArrayLike, colour: str, width: float = 2, dash: str = "solid", **more: Any) -> Trace:
+    line = {"color": colour, "width": width, "dash": dash}
+    return {"type": "scatter", "name": name, "x": np.asarray(x), "y": np.asarray(y), "mode": "lines", "line": line} | more
+
+
+def dots(name: str, x: ArrayLike, y: ArrayLike, colour: str, size: float = 5, symbol: str = "circle", **more: Any) -> Trace:
+    marker = {"color": colour, "size": size, "symbol": symbol}
+    return {"type": "scatter", "name": name, "x": np.asarray(x), "y": np.asarray(y), "mode": "markers", "marker": marker} | more
+
+
+def area(name: str, x: ArrayLike, y: ArrayLike, colour: str, opacity: float, **more: Any) -> Trace:
+    return curve(name, x, y, colour, 0, fill="toself", fillcolor=faded(colour, opacity), hoverinfo="skip") | more
+
+
+def figure(traces: Sequence[Trace], x: dict[str, Any], y: dict[str, Any], **more: Any) -> go.Figure:
+    layout = {
+        "template": {},
+        "paper_bgcolor": "rgba(0,0,0,0)",
+        "plot_bgcolor": "rgba(0,0,0,0)",
+        "font": {"family": "system-ui, 'Segoe UI', 'DejaVu Sans', sans-serif", "size": 12, "color": INK},
+        "margin": {"l": 56, "r": 14, "t": 30, "b": 42},
+        "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom", "font": {"size": 11}, "traceorder": "normal"},
+        "height": 360,
+        "xaxis": x,
+        "yaxis": y,
+    }
+    # Validating costs several times the rest of a repaint. A test validates every kind of figure.
+    return go.Figure({"data": list(traces), "layout": layout | more}, _validate=False)
+
+
+def placeholder(message: str) -> go.Figure:
+    note = {"text": escape(message), "showarrow": False, "xref": "paper", "yref": "paper", "x": 0.5, "y": 0.5}
+    return figure([], {"visible": False}, {"visible": False}, annotations=[note])
+
+
+def lines(
+    x: ArrayLike, curves: Mapping[str, ArrayLike], x_title: str, y_title: str, *, log_x: bool = False, log_y: bool = False
+) -> go.Figure:
+    """Named curves over one x."""
+    palette = [COLOURS["moments"], COLOURS["akella"], COLOURS["importance"], COLOURS["tmc"], NEGATIVE, REFERENCE]
+    mode = "lines+markers" if np.size(x) < 20 else "lines"
+    traces = [curve(escape(name), x, y, palette[i % len(palette)], mode=mode) for i, (name, y) in enumerate(curves.items())]
+    return figure(traces, axis(escape(x_title), log_x), axis(escape(y_title), log_y))

@@ -1,0 +1,96 @@
+"""What the pages share: building blocks, a status line, messages and a worker."""
+
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from html import escape
+from pathlib import Path
+
+import ipywidgets as w
+
+from ..methods.estimate import sentence
+from .worker import Worker
+
+_STYLE = (Path(__file__).parent / "style.css").read_text(encoding="utf-8")
+
+
+def box(name: str, *children: w.Widget) -> w.Box:
+    return w.Box(children).add_class(f"pcx-{name}")
+
+
+def html(name: str, markup: str = "") -> w.HTML:
+    # MathJax would typeset whatever a user's text has between dollar signs.
+    return w.HTML(markup).add_class(f"pcx-{name}").add_class("tex2jax_ignore").add_class("mathjax_ignore")
+
+
+def button(label: str, action: Callable[[], None]) -> w.Button:
+    widget = w.Button(description=label).add_class("pcx-button")
+    widget.on_click(lambda _: action())
+    return widget
+
+
+def explained(name: str, control: w.Widget, hint: str) -> w.Box:
+    return box("control", control, html("hint", hint)).add_class(f"pcx-control-{name}")
+
+
+def paragraphs(lines: Sequence[str]) -> str:
+    return "".join(f"<p>{escape(line)}</p>" for line in lines)
+
+
+class Signal:
+    """Calls back when a user changes a control, and stays silent for what the page's own code sets."""
+
+    def __init__(self) -> None:
+        self._state = threading.local()
+
+    def connect(self, control: w.Widget, callback: Callable[[], None], trait: str = "value") -> None:
+        control.observe(lambda _: None if getattr(self._state, "quiet", False) else callback(), trait)
+
+    @contextmanager
+    def quiet(self) -> Iterator[None]:
+        before, self._state.quiet = getattr(self._state, "quiet", False), True
+        try:
+            yield
+        finally:
+            self._state.quiet = before
+
+
+class Page(w.VBox):
+    def __init__(self) -> None:
+        super().__init__()
+        self.add_class("pcx")
+        self._styles = html("styles", f"<style>{_STYLE}</style>")
+        self._message = html("message")
+        self._activity = html("activity")
+        self._bar = w.FloatProgress(max=1).add_class("pcx-bar")
+        self._status = box("status", self._activity, self._bar)
+        self._worker = Worker(lambda fraction: setattr(self._bar, "value", fraction), self._fail)
+
+    def wait(self, timeout: float | None = None) -> bool:
+        """Block until the page is up to date. False if `timeout` seconds pass first."""
+        return self._worker.wait(timeout)
+
+    def close(self) -> None:
+        if hasattr(self, "_worker"):
+            self._worker.stop()
+        super().close()
+
+    def _report(self, activity: str = "", fraction: float = 0.0) -> None:
+        """From the worker: what it is doing, or with no arguments that it has finished."""
+        self._worker.check()
+        self._activity.value = f'<span class="pcx-busy">{activity}…</span>' if activity else '<span class="pcx-idle">Up to date</span>'
+        self._bar.value = fraction
+
+    def _say(self, text: str = "") -> None:
+        self._message.value = f'<p role="alert">{escape(text)}</p>' if text else ""
+
+    def _fail(self, error: Exception) -> None:
+        expected = isinstance(error, ValueError)
+        self._say(sentence(error) if expected else f"The computation failed ({type(error).__name__}: {error}). Try other settings.")
+        self._activity.value = '<span class="pcx-idle">Stopped</span>'
+        self.add_class("pcx-failed")
+
+    def _recover(self) -> None:
+        if "pcx-failed" in self._dom_classes:
+            self.remove_class("pcx-failed")
+            self._say()

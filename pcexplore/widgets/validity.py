@@ -1,0 +1,55 @@
+"""A map of where each method holds. A click opens that case in the explorer."""
+
+from collections.abc import Sequence
+from itertools import product
+
+import ipywidgets as w
+import numpy as np
+
+from ..batch import validity
+from ..plots import grids
+from .explorer import Explorer
+from .page import Page, Signal, box, html
+from .plot import Plot
+
+
+class ValidityMap(Page):
+    """`ratios` holds each method's Pc over the truth, with a row for each scale and a column for each speed."""
+
+    def __init__(self, *, speeds_mps: Sequence[float] = validity.SPEEDS_MPS, scales: Sequence[float] = validity.SCALES) -> None:
+        self._scenarios = [[validity.crossing(speed, scale) for speed in speeds_mps] for scale in scales]
+        super().__init__()
+        self._speeds, self._scales = speeds_mps, scales
+        self.ratios = {name: np.full((len(scales), len(speeds_mps)), np.nan) for name in validity.VARIANTS}
+        self._chosen: tuple[int, int] | None = None
+        self._explorer: Explorer | None = None
+        self._method = w.ToggleButtons(options=list(validity.VARIANTS)).add_class("pcx-toggles")
+        self._plot = Plot("validity", "Error of Pc by relative speed and size of uncertainty")
+        Signal().connect(self._method, self._paint)
+        self._plot.on_cell(self._open)
+        hint = "Pc against importance sampling's: blue is too low, orange too high, blank has no hits or no answer. Click a cell to open it."
+        self.children = (self._styles, box("strip", self._method, self._status), self._message, box("card", html("remark", hint), self._plot))
+        self._worker.submit(self._compute)
+
+    def _compute(self) -> None:
+        cells = list(product(range(len(self._scales)), range(len(self._speeds))))
+        for done, (row, column) in enumerate(cells):
+            self._report(f"Case {done + 1} of {len(cells)}", done / len(cells))
+            for name, ratio in validity.ratios(self._scenarios[row][column]).items():
+                self.ratios[name][row, column] = ratio
+            self._paint()
+        self._report()
+
+    def _paint(self) -> None:
+        titles = "Relative speed (m/s)", "Uncertainty (× the paper's)"
+        self._plot.show(grids.error_map(self.ratios[self._method.value], self._speeds, self._scales, *titles, self._chosen))
+
+    def _open(self, column: int, row: int) -> None:
+        self._chosen, scenario = (column, row), self._scenarios[row][column]
+        settings = {"reference": "auto" if "auto" in self._method.value else "gamma"}
+        self._paint()
+        if self._explorer:
+            self._explorer._open(scenario, settings)
+        else:
+            self._explorer = Explorer(scenario, **settings)
+            self.children += (self._explorer,)

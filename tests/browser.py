@@ -1,0 +1,95 @@
+"""Real servers and a real Chromium, for the tests, the benchmarks and the README's screenshot."""
+
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import time
+import urllib.request
+from contextlib import contextmanager
+
+from playwright.sync_api import sync_playwright
+
+LAPTOP = {"width": 1366, "height": 768}
+QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update", "--disable-sync"]
+LOOPBACK_ONLY = ["--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+
+
+def chromium_path():
+    return os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+@contextmanager
+def server(command="serve", *arguments, program=(sys.executable, "-m", "pcexplore"), **options):
+    """Yields the process and its address, and ends it as Ctrl-C would."""
+    port = free_port()
+    process = subprocess.Popen([*program, command, "--no-browser", "--port", str(port), *arguments], **options)
+    address = f"http://127.0.0.1:{port}"
+    try:
+        deadline = time.monotonic() + 90
+        while True:
+            try:
+                direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+                direct.open(address + ("/api" if command == "lab" else "/voila/static/voila.js"), timeout=30).close()
+                break
+            except urllib.error.HTTPError:
+                break
+            except OSError:
+                if process.poll() is not None or time.monotonic() > deadline:
+                    raise
+                time.sleep(0.2)
+        yield process, address
+    finally:
+        process.send_signal(signal.SIGINT)
+        process.wait(60)
+
+
+@contextmanager
+def chromium():
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium_path(), args=QUIET + LOOPBACK_ONLY)
+        yield browser
+        browser.close()
+
+
+def open_page(browser, address, viewport=LAPTOP):
+    """Script errors gather in `page.errors`."""
+    page = browser.new_context(viewport=viewport, permissions=["clipboard-read", "clipboard-write"]).new_page()
+    page.set_default_timeout(90_000)
+    page.errors = []
+    page.on("pageerror", lambda error: page.errors.append(str(error)))
+    page.goto(address, wait_until="commit")
+    return page
+
+
+def plotted(page, name="density"):
+    """What a plot holds, as text."""
+    return page.evaluate("name => JSON.stringify(document.querySelector(`.pcx-plot-${name} > div`)?.data ?? null)", name)
+
+
+def settle(page):
+    page.wait_for_selector(".pcx-plot-density .scatterlayer", state="attached")
+    for _ in range(2):  # a change that was just sent may not have shown as work yet
+        page.wait_for_timeout(250)
+        page.wait_for_selector(".pcx-idle", state="attached")
+
+
+def choose(page, control, label):
+    menu = page.locator(f".pcx-{control} select")
+    menu.select_option(index=next(i for i, text in enumerate(menu.locator("option").all_inner_texts()) if label in text.replace("\xa0", " ")))
+
+
+def nudge(page, control, key="ArrowRight"):
+    page.locator(f".pcx-{control} .noUi-handle").press(key)
+
+
+def open_tab(page, title):
+    page.locator(".pcx-tabs .lm-TabBar-tab", has_text=title).click()
