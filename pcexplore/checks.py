@@ -1,6 +1,6 @@
 """The limits on settings, and the checks that name them."""
 
-import math
+import sys
 from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
@@ -34,10 +34,14 @@ def whole_number(name: str, value: Any, limits: tuple[int, int]) -> int:
     return int(value)
 
 
+def _is_finite(value: Any) -> bool:
+    return abs(value) <= sys.float_info.max  # unlike math.isfinite, this takes an integer of any size
+
+
 def number(name: str, value: Any, low: float = -1e300, high: float = 1e300) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < math.inf:
+    if isinstance(value, bool) or not isinstance(value, Real) or not _is_finite(value):
         raise ValueError(f"{name} must be a finite number, not {quoted(value)}")
-    if value < low or value > high:  # type: ignore[operator]
+    if not low <= float(value) <= high:
         raise ValueError(f"{name} must be from {low:g} to {high:g}, not {quoted(value)}")
     return float(value)
 

@@ -59,7 +59,7 @@ class Uniform(Law):
 
 
 class Tabulated(Law):
-    """A scipy distribution, less `origin` and divided by `scale` (its deviation, if it has one), as a table of quantiles."""
+    """The quantiles of a scipy distribution, less `origin` and divided by `scale`: its deviation, if it has one."""
 
     def __init__(self, distribution: Any, name: str = "marginal", origin: float = 0.0) -> None:
         self.name, self.distribution = name, distribution

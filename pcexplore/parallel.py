@@ -12,7 +12,9 @@ THREADS = min(4, len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity"
 T = TypeVar("T")
 
 
-def in_order(executor: Executor | None, work: Callable[[Any], T], items: Iterable[Any], ahead: int) -> Generator[T, None, None]:
+def in_order(
+    executor: Executor | None, work: Callable[[Any], T], items: Iterable[Any], ahead: int
+) -> Generator[T, None, None]:
     """Unlike `Executor.map`, it holds at most `ahead` results, and can be cancelled between any two."""
     waiting: deque[Future[T]] = deque()
     try:

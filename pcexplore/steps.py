@@ -14,7 +14,15 @@ from .scenario.model import Scenario
 from .taylor.evaluation import at_points
 from .taylor.event import by_time_power
 
-__all__ = ["TaylorMap", "closest_approach", "draw", "event_map", "fixed_time_map", "relative_position", "squared_distance_map"]
+__all__ = [
+    "TaylorMap",
+    "closest_approach",
+    "draw",
+    "event_map",
+    "fixed_time_map",
+    "relative_position",
+    "squared_distance_map",
+]
 
 
 @dataclass(frozen=True, repr=False)
@@ -30,7 +38,8 @@ class TaylorMap:
         return self._evaluate(_columns(self._scenario, inputs))
 
     def __repr__(self) -> str:
-        return f"<Taylor map of order {self.order} in {len(cloud_of(self._scenario).laws)} inputs: {self.terms} terms a component>"
+        inputs = len(cloud_of(self._scenario).laws)
+        return f"<Taylor map of order {self.order} in {inputs} inputs: {self.terms} terms a component>"
 
 
 def _columns(scenario: Scenario, inputs: ArrayLike | None) -> Array:

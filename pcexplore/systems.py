@@ -44,7 +44,7 @@ def propagate(
     moments: int = 8,
     reference: Any = "normal",
 ) -> Density:
-    """The density of `quantity`, a heyoka expression, at the end of an uncertain trajectory. Its moments are `.moments`.
+    """The density of `quantity`, a heyoka expression, at the end of an uncertain trajectory, with its `.moments`.
 
     `system` is heyoka's list of (variable, rate). Each of `initial` and `parameters` (the values of `hy.par`) is a
     number or a frozen scipy.stats distribution. The trajectory starts at time 0. It ends at `time`, or earlier, when

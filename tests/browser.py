@@ -13,7 +13,13 @@ from contextlib import contextmanager
 from playwright.sync_api import sync_playwright
 
 LAPTOP = {"width": 1366, "height": 768}
-QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update", "--disable-sync"]
+QUIET = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
 LOOPBACK_ONLY = ["--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
 
 
@@ -72,7 +78,9 @@ def open_page(browser, address, viewport=LAPTOP):
 
 def plotted(page, name="density"):
     """What a plot holds, as text."""
-    return page.evaluate("name => JSON.stringify(document.querySelector(`.pcx-plot-${name} > div`)?.data ?? null)", name)
+    return page.evaluate(
+        "name => JSON.stringify(document.querySelector(`.pcx-plot-${name} > div`)?.data ?? null)", name
+    )
 
 
 def settle(page):
@@ -84,7 +92,11 @@ def settle(page):
 
 def choose(page, control, label):
     menu = page.locator(f".pcx-{control} select")
-    menu.select_option(index=next(i for i, text in enumerate(menu.locator("option").all_inner_texts()) if label in text.replace("\xa0", " ")))
+    menu.select_option(
+        index=next(
+            i for i, text in enumerate(menu.locator("option").all_inner_texts()) if label in text.replace("\xa0", " ")
+        )
+    )
 
 
 def nudge(page, control, key="ArrowRight"):

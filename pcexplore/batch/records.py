@@ -83,7 +83,7 @@ def _value(column: str, cell: str) -> Any:
 def from_rows(rows: Sequence[Mapping[str, str]]) -> Record:
     """The record that `csv_text` wrote as these rows."""
     parsed = [{column: _value(column, row[column]) for column in COLUMNS} for row in rows]
-    results = {}
+    results: Record = {}
     for row in parsed:
         result = {column: row[column] for column in _RESULT_COLUMNS if column != "raw_pc" or row[column] is not None}
         results[row["method"]] = result | {"notes": row["notes"].split(" | ") if row["notes"] else []}

@@ -23,7 +23,7 @@ VARIANTS: dict[str, dict[str, Any]] = {
 
 
 def crossing(speed_mps: float, scale: float) -> Scenario:
-    """Two equal low orbits that cross at this speed, 15 m apart in height, with the paper's normal errors a day before."""
+    """Two low orbits that cross at this speed, 15 m apart in height, with the paper's errors a day before."""
     primary = keplerian_to_state(6.92e6, 1e-3, 0.93, 1.0, 0.0, 0.0)
     up, orbital = primary[:3] / np.linalg.norm(primary[:3]), float(np.linalg.norm(primary[3:]))
     angle = 2 * math.asin(number("each speed", speed_mps, 1e-3, 2 * orbital) / (2 * orbital))

@@ -62,7 +62,7 @@ def _run(module: str, arguments: list[str], as_root: list[str]) -> int:
         server = subprocess.Popen(
             command, env=os.environ | {"JUPYTER_PATH": search}, stdin=subprocess.DEVNULL, start_new_session=True
         )
-        stopped = []
+        stopped: list[int] = []
 
         def stop(number: int, frame: Any) -> None:
             if not stopped:

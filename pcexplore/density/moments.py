@@ -117,7 +117,7 @@ def propagate(quantity: Quantity, count: int) -> Moments:
         values, terms = (values - centre) / spread, terms.copy()
         return np.array([1.0, *(np.multiply(terms, values, out=terms).sum() for _ in range(count))])
 
-    spent, units = 0, np.eye(nodes.size, dtype=int)
+    spent, units = 0.0, np.eye(nodes.size, dtype=int)
     while True:
         base, open_axes = power_means(nodes), np.flatnonzero(nodes < exact)
         gains = np.array([power_means(nodes + units[axis]) - base for axis in open_axes]).reshape(-1, count + 1)

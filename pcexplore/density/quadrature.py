@@ -31,7 +31,7 @@ class Quantity:
     def _combine(self, values: Sequence[Array] | Array) -> Array:
         return np.sum(np.square(values), axis=0) if self.squared else values[0]
 
-    def on_rule(self, nodes: Sequence[int]) -> tuple[Array, Array]:
+    def on_rule(self, nodes: Array) -> tuple[Array, Array]:
         """Values and weights of the rule with this many nodes on each axis."""
         points, weights = zip(*(gauss_rule(law, int(n)) for law, n in zip(self.laws, nodes, strict=True)), strict=True)
         product = reduce(lambda later, first: np.multiply.outer(first, later).ravel(), reversed(weights))

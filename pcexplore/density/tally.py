@@ -29,8 +29,10 @@ class Tally:
         self.lost += values.size - finite.size
 
     def below(self, x: ArrayLike) -> Array:
-        thresholds = np.asarray(x, dtype=self._dtype)
-        return sum((np.searchsorted(chunk, thresholds) for chunk in self._chunks), np.zeros(thresholds.shape, dtype=int))
+        thresholds: Array = np.asarray(x, dtype=self._dtype)
+        return sum(
+            (np.searchsorted(chunk, thresholds) for chunk in self._chunks), np.zeros(thresholds.shape, dtype=int)
+        )
 
     @property
     def first(self) -> Array:

@@ -82,7 +82,7 @@ def squared_distance(cloud: Cloud, order: int, truncate: bool) -> Quantity:
 
 @lru_cache(maxsize=12)
 def linear_miss(cloud: Cloud) -> tuple[Array, Array, Array]:
-    """The nominal relative position and velocity near closest approach, and the position's derivatives by the inputs."""
+    """The nominal relative position and velocity near closest approach, and the position's Jacobian."""
     _require_motion(cloud, "there is no encounter plane")
     # As operators do, keep a covariance at its stated time if that is the true one but for rounding: the straight
     # pass supplies the rest. Turning a thin covariance for half a millisecond can move a 2D Pc by 1%.

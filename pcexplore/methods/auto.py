@@ -44,7 +44,8 @@ def choose(linear: Linearised, moments: Moments | None, threshold: float) -> tup
             if 0 < sums[-1] <= 1 and not gamma.warnings and np.ptp(sums[-5:]) < 0.2 * _UNSETTLED * sums[-1]:
                 return (
                     gamma,
-                    f"Auto chose the gamma reference and {gamma.terms} moments: its series settles, and the linearised one does not.",
+                    f"Auto chose the gamma reference and {gamma.terms} moments: "
+                    "its series settles, and the linearised one does not.",
                 )
     if stop.change < _SETTLED:
         ending = "the last two moments change Pc by under 0.1%"
@@ -52,5 +53,6 @@ def choose(linear: Linearised, moments: Moments | None, threshold: float) -> tup
         ending = f"the series is steadiest there, though the next two moments change Pc by {stop.change:.1%}"
     return (
         stop.density,
-        f"Auto chose the linearised reference, as {why}, and {stop.density.terms} of {moments.count} moments, as {ending}.",
+        f"Auto chose the linearised reference, as {why}, "
+        f"and {stop.density.terms} of {moments.count} moments, as {ending}.",
     )

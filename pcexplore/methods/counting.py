@@ -16,9 +16,10 @@ ENOUGH_HITS = 100  # the interval is then within about 20%
 def over_draws(
     cloud: Cloud, samples: int, seed: int, work: Callable[[Array], Array], skip: int = 0, integrates: bool = False
 ) -> Iterator[Array]:
-    """`work` on each chunk of draws after the first `skip`, in order. A chunk has its own stream, so threads change nothing.
+    """`work` on each chunk of draws after the first `skip`, in order.
 
-    Work that `integrates` runs in the caller's thread, where it can be cancelled within a chunk.
+    A chunk has its own stream, so threads change nothing. Work that `integrates` runs in the caller's thread, where
+    it can be cancelled within a chunk.
     """
     chunk = 2**10 if integrates else 2**14 if cloud.is_brief else 2**12
 

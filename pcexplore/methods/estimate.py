@@ -15,7 +15,7 @@ class Verdict(NamedTuple):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Estimate:
-    """A collision probability. `trusted` and `notes` are worked out when first read, as they may need a second method."""
+    """A collision probability. `trusted` and `notes` may need a second method, so wait until they are read."""
 
     method: str
     pc: float | None  # in [0, 1], or None where the method does not apply
@@ -53,7 +53,8 @@ class Estimate:
 
     def __repr__(self) -> str:
         interval = f" ({self.low:.3e} to {self.high:.3e})" if self.pc and self.low is not None else ""
-        return f"<{self.method}: Pc {pc_text(self.pc, self.high, self.raw_pc)}{interval}, {'trusted' if self.trusted else 'doubtful'}>"
+        verdict = "trusted" if self.trusted else "doubtful"
+        return f"<{self.method}: Pc {pc_text(self.pc, self.high, self.raw_pc)}{interval}, {verdict}>"
 
     def __getstate__(self) -> dict[str, Any]:
         """The verdict travels between processes in place of the function that makes it."""

@@ -101,7 +101,7 @@ def most_probable(cloud: Cloud, radius_m: float) -> tuple[Array, Approach] | Non
 def run(cloud: Cloud, radius_m: float, seed: int, precision: float) -> Run:
     began = time.perf_counter()
     mixture = Mixture(lambda y: cloud.least(y[: len(cloud.laws)]).distance_m, _laws(cloud), radius_m, seed)
-    hits = mixture.pilot().index.size
+    hits = mixture.pilot().place.size
     if hits < _COMMON * PILOT and (points := _collisions(cloud, radius_m)):
         at_approach, at_time = _misses(cloud)
         mixture.cover(at_approach, points, None if cloud.is_brief else at_time)
@@ -131,11 +131,13 @@ def from_run(result: Run, variables: int) -> Estimate:
             low, high = map(float, binomial_interval(hits, draws))
         if high - low > 0.2 * pc:
             doubts.append(
-                f"The weights are too uneven, or the hits too few: the estimate is only good to {(high - low) / 2 / pc:.0%}."
+                f"The weights are too uneven, or the hits too few: "
+                f"the estimate is only good to {(high - low) / 2 / pc:.0%}."
             )
     if result.failed_share > 0.01:
         notes.append(
-            f"Newton's method failed on {result.failed_share:.0%} of the draws: wider draws cover for them, at a cost in precision."
+            f"Newton's method failed on {result.failed_share:.0%} of the draws: "
+            "wider draws cover for them, at a cost in precision."
         )
     verdict = Verdict(not doubts and sample.lost <= 0.01 * sample.plain_draws, (*doubts, *notes))
     return Estimate(

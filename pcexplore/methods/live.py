@@ -23,7 +23,9 @@ class LiveRun:
         self.method, self.tally, self.seconds = method, Tally(np.float32), 0.0
         self._key, self._settings = self._identity(method, cloud, settings), settings
         self.total = settings.draws(cloud.dynamics if method == "mc" else "kepler")
-        self._chunks: Callable[[int], Iterator[Array]] = partial(mc.distances if method == "mc" else tmc.squares, cloud, settings)
+        self._chunks: Callable[[int], Iterator[Array]] = partial(
+            mc.distances if method == "mc" else tmc.squares, cloud, settings
+        )
 
     @staticmethod
     def _identity(method: str, cloud: Cloud, settings: Settings) -> tuple[object, ...]:
@@ -31,7 +33,11 @@ class LiveRun:
 
     @classmethod
     def reusing(cls, earlier: Self | None, method: str, cloud: Cloud, settings: Settings) -> Self:
-        return earlier if earlier and earlier._key == cls._identity(method, cloud, settings) else cls(method, cloud, settings)
+        return (
+            earlier
+            if earlier and earlier._key == cls._identity(method, cloud, settings)
+            else cls(method, cloud, settings)
+        )
 
     @property
     def done(self) -> bool:
@@ -53,4 +59,8 @@ class LiveRun:
         hits = int(tally.below(scenario.radius_m**2))
         if self.method == "mc":
             return finished(mc.from_counts(hits, tally.count, tally.lost), self.seconds, scenario.notes)
-        return finished(tmc.from_counts(scenario, self._settings, hits, tally.count, int(tally.below(0.0))), self.seconds, scenario.notes)
+        return finished(
+            tmc.from_counts(scenario, self._settings, hits, tally.count, int(tally.below(0.0))),
+            self.seconds,
+            scenario.notes,
+        )

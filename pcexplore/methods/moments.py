@@ -39,7 +39,10 @@ def density_of(scenario: Scenario, settings: Settings) -> tuple[Density, list[st
     count = min(count, quadrature.possible_count(squared_distance(cloud, order, truncate)))
     density, reasons = _series(scenario, "auto", moments_of(cloud, order, truncate, count) if count >= 2 else None)
     if count < settings.moments:
-        reasons.append(f"Only {count} of the {settings.moments} moments exist at this Taylor order: moment {count + 1} is infinite.")
+        reasons.append(
+            f"Only {count} of the {settings.moments} moments exist at this Taylor order: "
+            f"moment {count + 1} is infinite."
+        )
     return density, reasons
 
 
@@ -47,7 +50,9 @@ def _series(scenario: Scenario, reference: Any, moments: Moments | None) -> tupl
     if reference == "auto" or moments is None:
         density, reason = auto.choose(linearised(cloud_of(scenario)), moments, scenario.radius_m**2)
         return density, [reason]
-    return Density(linearised(cloud_of(scenario)) if reference == "linearised" else resolve(reference, moments), moments), []
+    return Density(
+        linearised(cloud_of(scenario)) if reference == "linearised" else resolve(reference, moments), moments
+    ), []
 
 
 def by_moment_count(scenario: Scenario, settings: Settings) -> Array:
@@ -59,7 +64,9 @@ def by_moment_count(scenario: Scenario, settings: Settings) -> Array:
         for count in range(fewest, possible + 1):
             progress.tick()
             moments = moments_of(cloud, settings.order, settings.truncate, possible).first(count)
-            values[count - fewest] = _series(scenario, settings.reference, moments)[0].partial_sums(0, scenario.radius_m**2)[-1]
+            values[count - fewest] = _series(scenario, settings.reference, moments)[0].partial_sums(
+                0, scenario.radius_m**2
+            )[-1]
     return values
 
 
@@ -79,9 +86,8 @@ def estimate(scenario: Scenario, settings: Settings) -> Estimate:
         if isinstance(density.reference, Linearised):
             found += verdict.plane_faults(scenario)
         elif (truth := verdict.true_pc(scenario)) < 0.01:
-            found.append(
-                f"The radius is far in the tail, {f'with {truth:.1g} of' if truth else 'beyond all'} the probability: moments describe the bulk."
-            )
+            where = f"with {truth:.1g} of" if truth else "beyond all"
+            found.append(f"The radius is far in the tail, {where} the probability: moments describe the bulk.")
         if density.terms >= 2 and np.ptp(sums[-3:]) > 0.05 * abs(raw):
             found.append(
                 f"The series has not settled: its last three sums are {sums[-3]:.2g}, {sums[-2]:.2g} and {raw:.2g}."

@@ -100,7 +100,10 @@ def plane_faults(scenario: Scenario) -> list[str]:
     speed = np.linalg.norm(velocity)
     duration_s = 2 * (3 * np.linalg.norm(velocity @ jacobian) / speed + scenario.radius_m) / speed
     if _radians(cloud, duration_s) > 0.3:
-        slow = f"The encounter is too slow for 2D: passing through the cloud takes {duration_s:,.0f} s, and the orbit turns meanwhile."
+        slow = (
+            f"The encounter is too slow for 2D: passing through the cloud takes {duration_s:,.0f} s, "
+            "and the orbit turns meanwhile."
+        )
         return [slow, *_other_approach(scenario)]
     straight = np.linalg.norm(np.cross(position + (jacobian @ y).T, velocity / speed), axis=1)
     flat = np.cross(followed.position_m.T - position - (jacobian @ y).T, velocity / speed)

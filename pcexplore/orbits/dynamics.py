@@ -52,7 +52,9 @@ def propagate(dynamics: str, states: Array, time_s: float | Array) -> Array:
     batches = [bound[first : first + _BATCH] for first in range(0, bound.size, _BATCH)]
     worth_threads = np.abs(times[bound]).sum() > 5e7  # each new thread must first build its integrator
     with ThreadPoolExecutor(THREADS) as pool:
-        ends = in_order(pool if worth_threads else None, lambda batch: _integrate(states[:, batch], times[batch]), batches, 8)
+        ends = in_order(
+            pool if worth_threads else None, lambda batch: _integrate(states[:, batch], times[batch]), batches, 8
+        )
         for batch, end in zip(batches, ends, strict=True):
             result[:, batch] = end
     return result

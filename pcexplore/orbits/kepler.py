@@ -14,7 +14,7 @@ from ..checks import Array
 MU = 3.986004418e14
 
 
-def dot(left: Sequence[Any], right: Sequence[Any]) -> Any:
+def dot(left: Sequence[Any] | Array, right: Sequence[Any] | Array) -> Any:
     return left[0] * right[0] + left[1] * right[1] + left[2] * right[2]
 
 

@@ -15,10 +15,21 @@ _SCALE = [[0, "#1F6FB2"], [0.35, "#A9D0EC"], [0.5, "#F4F6F4"], [0.65, "#F6C9A0"]
 
 def coefficients(series: Density) -> go.Figure:
     sizes = np.maximum(np.abs(series.coefficients), 2e-8)
-    bars = {"type": "bar", "x": np.arange(sizes.size), "y": sizes, "marker": {"color": style.COLOURS["moments"]}, "name": "|C|"}
+    bars = {
+        "type": "bar",
+        "x": np.arange(sizes.size),
+        "y": sizes,
+        "marker": {"color": style.COLOURS["moments"]},
+        "name": "|C|",
+    }
     top = max(10, 2 * sizes.max())
     x = style.axis("Term i", dtick=1 if sizes.size < 10 else 2, zeroline=False)
-    return style.figure([bars], x, style.axis("Coefficient |C<sub>i</sub>|", True, (1e-8, top)), margin={"l": 56, "r": 8, "t": 8, "b": 38})
+    return style.figure(
+        [bars],
+        x,
+        style.axis("Coefficient |C<sub>i</sub>|", True, (1e-8, top)),
+        margin={"l": 56, "r": 8, "t": 8, "b": 38},
+    )
 
 
 def ratio_text(ratio: float) -> str:
@@ -34,7 +45,12 @@ def ratio_text(ratio: float) -> str:
 
 
 def error_map(
-    ratios: Array, columns: Sequence[float], rows: Sequence[float], x_title: str, y_title: str, chosen: tuple[int, int] | None
+    ratios: Array,
+    columns: Sequence[float],
+    rows: Sequence[float],
+    x_title: str,
+    y_title: str,
+    chosen: tuple[int, int] | None,
 ) -> go.Figure:
     """Estimate over truth, with one row of `ratios` for each of `rows`. `chosen` is (column, row)."""
     with np.errstate(invalid="ignore", divide="ignore"):
@@ -54,7 +70,14 @@ def error_map(
         "ygap": 2,
     }
     x, y = (
-        style.axis(title, tickvals=list(range(len(values))), ticktext=[f"{v:g}" for v in values], showgrid=False, zeroline=False, fixedrange=True)
+        style.axis(
+            title,
+            tickvals=list(range(len(values))),
+            ticktext=[f"{v:g}" for v in values],
+            showgrid=False,
+            zeroline=False,
+            fixedrange=True,
+        )
         for title, values in ((x_title, columns), (y_title, rows))
     )
     shapes = []

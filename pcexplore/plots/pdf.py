@@ -53,7 +53,9 @@ def _edges(frame: Frame, typical: Array, threshold: float | None, floor: float |
     if typical[0] >= 0 and low < 0.3 * span:
         low = 0
     if frame.axes == "loglog":
-        start = low if low > 0 else min(frame.shown(np.quantile(typical, 0.002)), (mark or high) / (3 if frame.root else 9))
+        start = (
+            low if low > 0 else min(frame.shown(np.quantile(typical, 0.002)), (mark or high) / (3 if frame.root else 9))
+        )
         return np.geomspace(max(start, 1e-12 * high), 1.3 * high, bins + 1)
     edges = np.linspace(low, high, bins + 1)
     if floor is None or frame.root or floor >= low:
@@ -111,7 +113,9 @@ def draw(
         start = max(edges[0], 0) if region == "Collision" else edges[0]
         end = float(np.clip(frame.shown(threshold), start, edges[-1]))
         outline = {"color": style.COLLISION, "width": 1.5}
-        traces.append(area(region, [start, start, end, end], [low, high, high, low], style.COLLISION, 0.22, line=outline))
+        traces.append(
+            area(region, [start, start, end, end], [low, high, high, low], style.COLLISION, 0.22, line=outline)
+        )
     if taylor and taylor.count:
         traces.append(curve("Taylor MC", *_steps(frame, taylor, edges, base), COLOURS["tmc"], 1))
     if pinned:
@@ -139,7 +143,12 @@ def _stand_in(series: Density | None) -> Array:
 
 
 def density(
-    series: Density, samples: ArrayLike | None = None, *, threshold: float | None = None, label: str = "x", axes: str = "linear"
+    series: Density,
+    samples: ArrayLike | None = None,
+    *,
+    threshold: float | None = None,
+    label: str = "x",
+    axes: str = "linear",
 ) -> go.Figure:
     """A density and its reference, over a histogram of `samples`, shaded below `threshold`."""
     frame = Frame(escape(label), "Probability density", axes=choice("axes", axes, AXES))

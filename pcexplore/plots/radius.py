@@ -9,7 +9,13 @@ from ..checks import Array
 from . import style
 from .style import COLOURS
 
-_LINES = {"mc": (1.5, "solid"), "importance": (4, "solid"), "tmc": (1.5, "dot"), "akella": (2, "dash"), "moments": (2, "solid")}
+_LINES = {
+    "mc": (1.5, "solid"),
+    "importance": (4, "solid"),
+    "tmc": (1.5, "dot"),
+    "akella": (2, "dash"),
+    "moments": (2, "solid"),
+}
 _SHORT = {"importance": "Truth", "tmc": "Taylor MC", "mc": "MC"}
 
 
@@ -21,11 +27,17 @@ def draw(radii_m: Array, curves: Mapping[str, Array], band: tuple[Array, Array] 
     traces = []
     if band:
         outline = np.maximum(np.append(band[0], band[1][::-1]), floor / 10)
-        traces.append(style.area("95% band", np.append(radii_m, radii_m[::-1]), outline, COLOURS["mc"], 0.25, showlegend=False))
+        traces.append(
+            style.area("95% band", np.append(radii_m, radii_m[::-1]), outline, COLOURS["mc"], 0.25, showlegend=False)
+        )
     for method, (width, dash) in _LINES.items():
         if method in curves:
-            values = np.where((curves[method] > 0) & (curves[method] < 1.5), np.maximum(curves[method], floor / 1e3), np.nan)
-            traces.append(style.curve(_SHORT.get(method, style.NAMES[method]), radii_m, values, COLOURS[method], width, dash))
+            values = np.where(
+                (curves[method] > 0) & (curves[method] < 1.5), np.maximum(curves[method], floor / 1e3), np.nan
+            )
+            traces.append(
+                style.curve(_SHORT.get(method, style.NAMES[method]), radii_m, values, COLOURS[method], width, dash)
+            )
     traces.append(style.curve("Radius", [radius_m] * 2, [floor, 2], style.COLLISION, 2, showlegend=False))
     x = style.axis("Collision radius (m)", True, (radii_m[0], radii_m[-1]))
     return style.figure(traces, x, style.axis("Pc", True, (floor, 2)), showlegend=True)

@@ -13,7 +13,13 @@ Trace = dict[str, Any]
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = {"moments": "#1F83C4", "akella": "#E69F00", "tmc": "#CC79A7", "mc": "#8A94A0", "importance": "#009E73"}
 REFERENCE, NEGATIVE, COLLISION, PINNED = "#56B4E9", "#D55E00", "#E3CF1E", "#8C6D4F"
-NAMES = {"moments": "Moments", "akella": "Akella", "tmc": "Taylor Monte Carlo", "mc": "Monte Carlo", "importance": "Importance sampling"}
+NAMES = {
+    "moments": "Moments",
+    "akella": "Akella",
+    "tmc": "Taylor Monte Carlo",
+    "mc": "Monte Carlo",
+    "importance": "Importance sampling",
+}
 INK, _GRID = "#757D87", "rgba(128,136,146,0.18)"
 
 
@@ -38,14 +44,32 @@ def axis(title: str, log: bool = False, ends: Sequence[float] | None = None, **m
     return settings | more
 
 
-def curve(name: str, x: ArrayLike, y: ArrayLike, colour: str, width: float = 2, dash: str = "solid", **more: Any) -> Trace:
+def curve(
+    name: str, x: ArrayLike, y: ArrayLike, colour: str, width: float = 2, dash: str = "solid", **more: Any
+) -> Trace:
     line = {"color": colour, "width": width, "dash": dash}
-    return {"type": "scatter", "name": name, "x": np.asarray(x), "y": np.asarray(y), "mode": "lines", "line": line} | more
+    return {
+        "type": "scatter",
+        "name": name,
+        "x": np.asarray(x),
+        "y": np.asarray(y),
+        "mode": "lines",
+        "line": line,
+    } | more
 
 
-def dots(name: str, x: ArrayLike, y: ArrayLike, colour: str, size: float = 5, symbol: str = "circle", **more: Any) -> Trace:
+def dots(
+    name: str, x: ArrayLike, y: ArrayLike, colour: str, size: float = 5, symbol: str = "circle", **more: Any
+) -> Trace:
     marker = {"color": colour, "size": size, "symbol": symbol}
-    return {"type": "scatter", "name": name, "x": np.asarray(x), "y": np.asarray(y), "mode": "markers", "marker": marker} | more
+    return {
+        "type": "scatter",
+        "name": name,
+        "x": np.asarray(x),
+        "y": np.asarray(y),
+        "mode": "markers",
+        "marker": marker,
+    } | more
 
 
 def area(name: str, x: ArrayLike, y: ArrayLike, colour: str, opacity: float, **more: Any) -> Trace:
@@ -59,7 +83,14 @@ def figure(traces: Sequence[Trace], x: dict[str, Any], y: dict[str, Any], **more
         "plot_bgcolor": "rgba(0,0,0,0)",
         "font": {"family": "system-ui, 'Segoe UI', 'DejaVu Sans', sans-serif", "size": 12, "color": INK},
         "margin": {"l": 56, "r": 14, "t": 30, "b": 42},
-        "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom", "font": {"size": 11}, "traceorder": "normal"},
+        "legend": {
+            "orientation": "h",
+            "x": 0,
+            "y": 1.01,
+            "yanchor": "bottom",
+            "font": {"size": 11},
+            "traceorder": "normal",
+        },
         "height": 360,
         "xaxis": x,
         "yaxis": y,
@@ -74,10 +105,18 @@ def placeholder(message: str) -> go.Figure:
 
 
 def lines(
-    x: ArrayLike, curves: Mapping[str, ArrayLike], x_title: str, y_title: str, *, log_x: bool = False, log_y: bool = False
+    x: ArrayLike,
+    curves: Mapping[str, ArrayLike],
+    x_title: str,
+    y_title: str,
+    *,
+    log_x: bool = False,
+    log_y: bool = False,
 ) -> go.Figure:
     """Named curves over one x."""
     palette = [COLOURS["moments"], COLOURS["akella"], COLOURS["importance"], COLOURS["tmc"], NEGATIVE, REFERENCE]
     mode = "lines+markers" if np.size(x) < 20 else "lines"
-    traces = [curve(escape(name), x, y, palette[i % len(palette)], mode=mode) for i, (name, y) in enumerate(curves.items())]
+    traces = [
+        curve(escape(name), x, y, palette[i % len(palette)], mode=mode) for i, (name, y) in enumerate(curves.items())
+    ]
     return figure(traces, axis(escape(x_title), log_x), axis(escape(y_title), log_y))

@@ -141,7 +141,7 @@ class Region:
         return np.vstack([values, zero]), slopes / self._steps[:, None, None], labels
 
     def _newton_step(self, values: Array, slopes: Array, offset: Array) -> Array:
-        """Minimises |miss|² plus a weak pull to the region's centre, which holds a direction that cannot cross the ball."""
+        """Minimises |miss|² plus a weak pull to the centre, which holds a direction that cannot cross the ball."""
         pull = self._pull
         (g11, g22), g12 = np.sum(slopes**2, axis=1) * (1 + 1e-14) + pull, np.sum(slopes[0] * slopes[1], axis=0)
         r1, r2 = np.sum(slopes * values, axis=1) + pull * offset

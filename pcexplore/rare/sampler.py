@@ -25,7 +25,7 @@ _BLOCK = 512  # points of each replicate at a time
 class Hits(NamedTuple):
     """The draws that fell in the ball."""
 
-    index: Array
+    place: Array  # among all the draws
     distance: Array
     weight: Array
     z: Array
@@ -92,7 +92,7 @@ class Mixture:
 
     def _adapt(self, hits: Hits) -> float:
         """Fit the mixture to the hits, and return their effective number."""
-        if not hits.index.size:
+        if not hits.place.size:
             return 0.0
         weights = hits.weight / hits.weight.sum()
         effective = 1 / float(weights @ weights)
@@ -115,7 +115,7 @@ class Mixture:
             while done < goal:
                 count = min(goal - done, _BLOCK)
                 hits = self._hits(following(count))
-                parts.append((hits.distance, hits.weight, hits.index // count))
+                parts.append((hits.distance, hits.weight, hits.place // count))
                 done += count
             distance, weight, replicate = map(np.concatenate, zip(*parts, strict=True))
             sample = Sample(

@@ -81,7 +81,7 @@ def descend(
     for iteration in range(iterations):
         progress.tick()
         values, jacobians, labels[active] = linearise(miss, from_normals(laws, z[active].T), labels[active])
-        for i, value, jacobian in zip(active, values, jacobians, strict=True):
+        for i, value, jacobian in zip(active.tolist(), values, jacobians, strict=True):
             ended[i] = Point(z[i].copy(), labels[i], value, jacobian)
         inside[active] = np.linalg.norm(values, axis=1) < 1.01 * radii[active]
         usable = np.isfinite(jacobians).all(axis=(1, 2)) & np.isfinite(values).all(axis=1)

@@ -44,8 +44,16 @@ def built_in(source: str) -> Scenario:
 
 def changes_from(base: Scenario, scenario: Scenario) -> dict[str, Any]:
     """The simple keywords of `vary` in which a scenario differs from `base`."""
-    fields = {"lead": "lead_s", "scale": "scale", "radius": "radius_m", "dynamics": "dynamics", "coordinates": "coordinates"}
-    changes = {key: getattr(scenario, name) for key, name in fields.items() if getattr(scenario, name) != getattr(base, name)}
+    fields = {
+        "lead": "lead_s",
+        "scale": "scale",
+        "radius": "radius_m",
+        "dynamics": "dynamics",
+        "coordinates": "coordinates",
+    }
+    changes = {
+        key: getattr(scenario, name) for key, name in fields.items() if getattr(scenario, name) != getattr(base, name)
+    }
     law = scenario.primary.uncertainty.law
     return changes | ({} if law in ("marginal", base.primary.uncertainty.law) else {"uncertainty": law})
 

@@ -53,11 +53,12 @@ def _write_body(scenario: Scenario, body: Body) -> dict[str, Any]:
 def _write_law(law: laws.Law) -> str | dict[str, Any]:
     if not isinstance(law, laws.Tabulated) or law.name != "marginal":
         return law.name
-    frozen = law.distribution
-    if type(getattr(stats, frozen.dist.name, None)) is not type(frozen.dist):
+    frozen: Any = law.distribution
+    family, name = type(frozen.dist), frozen.dist.name
+    if type(getattr(stats, name, None)) is not family:
         raise ValueError("a scenario file can only hold marginals that are named in scipy.stats")
     keywords = {key: float(value) for key, value in frozen.kwds.items()}
-    return {"scipy": frozen.dist.name, "args": [float(value) for value in frozen.args], "keywords": keywords}
+    return {"scipy": name, "args": [float(value) for value in frozen.args], "keywords": keywords}
 
 
 def from_json(text: str) -> Scenario:

@@ -187,7 +187,8 @@ class Scenario:
     def __repr__(self) -> str:
         return (
             f"<Scenario {self.name!r}: miss {self.miss_distance_m:.4g} m at {self.rel_speed_mps:.5g} m/s, "
-            f"radius {self.radius_m:g} m, lead {lead_text(self.lead_s)}, {self.primary.uncertainty.law} × {self.scale:g}>"
+            f"radius {self.radius_m:g} m, lead {lead_text(self.lead_s)}, "
+            f"{self.primary.uncertainty.law} × {self.scale:g}>"
         )
 
 

@@ -33,7 +33,8 @@ def _factorised(space: Algebra) -> tuple[Algebra, Array, Array]:
     half = algebra(space.variables, (space.order + 1) // 2)
     place = {factors: i for i, factors in enumerate(half.factors)}
     cuts = [(place[factors[: len(factors) // 2]], place[factors[len(factors) // 2 :]]) for factors in space.factors]
-    return half, *np.array(cuts).T
+    left, right = np.array(cuts).T
+    return half, left, right
 
 
 def at_points(polynomials: Sequence[Polynomial], points: Array) -> Array:

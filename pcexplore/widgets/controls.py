@@ -61,7 +61,11 @@ class View:
         reference = self.settings.reference
         if not isinstance(reference, str | Classical):
             raise ValueError("a scenario file cannot hold a scipy.stats reference: choose one from the menu")
-        tuned = {"reference": reference.name, "parameters": reference.parameters} if isinstance(reference, Classical) else {}
+        tuned = (
+            {"reference": reference.name, "parameters": reference.parameters}
+            if isinstance(reference, Classical)
+            else {}
+        )
         return vars(self.settings) | tuned | {"plot_distance": self.root, "plot_axes": self.axes}
 
 
@@ -70,7 +74,9 @@ def _decades(first: int, last: int) -> list[float]:
 
 
 def _encounter_label(name: str, miss_m: float, speed_mps: float) -> str:
-    miss, speed = (f"{v / 1e3:.3g} k{unit}" if v >= 1e3 else f"{v:.3g} {unit}" for v, unit in ((miss_m, "m"), (speed_mps, "m/s")))
+    miss, speed = (
+        f"{v / 1e3:.3g} k{unit}" if v >= 1e3 else f"{v:.3g} {unit}" for v, unit in ((miss_m, "m"), (speed_mps, "m/s"))
+    )
     return f"{name[:40]} · {miss} · {speed}"
 
 
@@ -91,7 +97,10 @@ class Controls:
         self._own: dict[str, Scenario] = {}
         self._deviations: Any = None  # the user's, or None for the encounter's
         self._seed, self._foreign_reference, self._source = 0, None, ""
-        labels = {key: _encounter_label(key.replace("paper:", "Paper "), row["miss_m"], row["rel_speed_mps"]) for key, row in catalogue.paper_table().items()}
+        labels = {
+            key: _encounter_label(key.replace("paper:", "Paper "), row["miss_m"], row["rel_speed_mps"])
+            for key, row in catalogue.paper_table().items()
+        }
         for key in catalogue.EXAMPLES:
             example = catalogue.built_in(f"example:{key}")
             labels[example.name] = _encounter_label(f"CDM, {key}", example.miss_distance_m, example.rel_speed_mps)
@@ -103,14 +112,18 @@ class Controls:
             "dynamics": w.Dropdown(description="Dynamics", options=[("Two-body", "kepler"), ("Two-body + J2", "j2")]),
             "uncertainty": w.Dropdown(description="Law"),
             "scale": Dial("Scale", _decades(-2, 2)),
-            "coordinates": w.Dropdown(description="Coordinates", options=[("Cartesian", "cartesian"), ("Equinoctial", "equinoctial")]),
+            "coordinates": w.Dropdown(
+                description="Coordinates", options=[("Cartesian", "cartesian"), ("Equinoctial", "equinoctial")]
+            ),
             "order": w.IntSlider(description="Taylor order", min=ORDERS[0], max=ORDERS[1]),
             "moments": w.IntSlider(description="Moments", min=MOMENT_COUNTS[0], max=MOMENT_COUNTS[1]),
             "reference": w.Dropdown(description="Reference"),
             "truncate": w.Checkbox(description="Drop terms of D² above the order", indent=False),
             "samples": w.SelectionSlider(description="MC draws", options=[("1", 1)]),
             "root": w.ToggleButtons(options=[("D", True), ("D²", False)]).add_class("pcx-toggles"),
-            "axes": w.ToggleButtons(options=list(zip(("Linear", "Log", "Log–log"), AXES, strict=True))).add_class("pcx-toggles"),
+            "axes": w.ToggleButtons(options=list(zip(("Linear", "Log", "Log–log"), AXES, strict=True))).add_class(
+                "pcx-toggles"
+            ),
         }
         for name, widget in self.widgets.items():
             self._signal.connect(widget, partial(self._moved, name))
@@ -127,8 +140,16 @@ class Controls:
             for cell, axis in zip(cells, axes, strict=True):
                 cell.description = f"{role} {axis}"  # hidden from sight, and read out by a screen reader
             grid += [html("cell", role), *cells]
-        hint = "Standard deviations along each object's radial, transverse and normal axes at the initial time, before scaling. Correlations are kept. A uniform law reaches √3 of them."
-        return box("editor", html("remark", hint), box("grid", *grid), box("buttons", button("Reset deviations", partial(self._moved, "reset"))))
+        hint = (
+            "Standard deviations along each object's radial, transverse and normal axes at the initial time, "
+            "before scaling. Correlations are kept. A uniform law reaches √3 of them."
+        )
+        return box(
+            "editor",
+            html("remark", hint),
+            box("grid", *grid),
+            box("buttons", button("Reset deviations", partial(self._moved, "reset"))),
+        )
 
     def _base(self) -> Scenario:
         key = self.widgets["encounter"].value
@@ -142,7 +163,9 @@ class Controls:
         key = self.widgets["encounter"].value
         with self._signal.quiet():
             if name == "encounter" and not (key.startswith("paper:") and self._source.startswith("paper:")):
-                self._show_scenario(self._base())  # the paper's encounters share their settings, and others bring their own
+                self._show_scenario(
+                    self._base()
+                )  # the paper's encounters share their settings, and others bring their own
             if name == "deviations":
                 self._deviations = self._edited()
             if name == "reset":
@@ -169,9 +192,15 @@ class Controls:
 
     def _show_scenario(self, scenario: Scenario) -> None:
         control, self._deviations = self.widgets, None
-        control["lead"].value, control["radius"].value, control["scale"].value = scenario.lead_s / 3600, scenario.radius_m, scenario.scale
+        control["lead"].value, control["radius"].value, control["scale"].value = (
+            scenario.lead_s / 3600,
+            scenario.radius_m,
+            scenario.scale,
+        )
         control["lead"].disabled = scenario._origin == "cdm"
-        self.rows["lead"].children[1].value = "A CDM's errors hold at closest approach." if control["lead"].disabled else HINTS["lead"]
+        self.rows["lead"].children[1].value = (
+            "A CDM's errors hold at closest approach." if control["lead"].disabled else HINTS["lead"]
+        )
         first, second = (body.uncertainty.law for body in scenario.bodies)
         _offer(control["uncertainty"], first if first == second and first in _LAWS else _AS_GIVEN, _LAWS, "As given")
         control["dynamics"].value, control["coordinates"].value = scenario.dynamics, scenario.coordinates
@@ -182,10 +211,16 @@ class Controls:
         settings = saved_settings(saved, **overrides)
         samples = settings.samples or min(settings.draws(scenario.dynamics), 2**18)
         whole_number("samples, in the explorer,", samples, (SAMPLE_COUNTS[0], MAX_SAMPLES))
-        axes, reference, control = choice("plot_axes", saved.get("plot_axes", "linear"), AXES), settings.reference, self.widgets
+        axes, reference, control = (
+            choice("plot_axes", saved.get("plot_axes", "linear"), AXES),
+            settings.reference,
+            self.widgets,
+        )
         key = scenario.name if catalogue.is_variant(scenario) else f"own:{len(self._encounters)}"
         if key not in self._encounters:
-            self._encounters[key] = _encounter_label(label or scenario.name, scenario.miss_distance_m, scenario.rel_speed_mps) + " " * len(self._own)
+            self._encounters[key] = _encounter_label(
+                label or scenario.name, scenario.miss_distance_m, scenario.rel_speed_mps
+            ) + " " * len(self._own)
             self._own[key] = scenario
         tuned = reference if isinstance(reference, Classical) else None
         self._seed, self._source = settings.seed, key
@@ -196,7 +231,9 @@ class Controls:
             self._show_deviations()
             name = _AS_GIVEN if self._foreign_reference else tuned.name if tuned else reference
             _offer(control["reference"], name, {key: key.capitalize() for key in REFERENCES}, "As given")
-            _offer(control["samples"], samples, {2**n: f"{2**n:,}" for n in range(10, 24)}, f"{samples:,}", ordered=True)
+            _offer(
+                control["samples"], samples, {2**n: f"{2**n:,}" for n in range(10, 24)}, f"{samples:,}", ordered=True
+            )
             for name in ("order", "moments", "truncate"):
                 control[name].value = getattr(settings, name)
             control["root"].value, control["axes"].value = bool(saved.get("plot_distance", True)), axes
@@ -206,7 +243,10 @@ class Controls:
         value = {name: widget.value for name, widget in self.widgets.items()}
         scenario, radius = self._with_law(), value["radius"]
         if self._deviations is not None:
-            first, second = (with_deviations(b.uncertainty, d) for b, d in zip(scenario.bodies, np.split(self._deviations, 2), strict=True))
+            first, second = (
+                with_deviations(b.uncertainty, d)
+                for b, d in zip(scenario.bodies, np.split(self._deviations, 2), strict=True)
+            )
             scenario = scenario.vary(uncertainty=(first, second))
         scenario = scenario.vary(
             lead=round(value["lead"] * 3600, 6),
@@ -216,7 +256,7 @@ class Controls:
             coordinates=value["coordinates"],
         )
         reference = tuned or (self._foreign_reference if value["reference"] == _AS_GIVEN else value["reference"])
-        settings = Settings(value["order"], value["moments"], reference, value["truncate"], value["samples"], self._seed)
+        settings = Settings(
+            value["order"], value["moments"], reference, value["truncate"], value["samples"], self._seed
+        )
         return View(replace(scenario, settings={}), settings, value["root"], value["axes"])
-
-

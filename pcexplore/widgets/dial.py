@@ -10,7 +10,7 @@ from .page import Signal
 
 
 class Dial(w.HBox):
-    """`value` keeps every digit it is given. A float slider would round it to its step in the browser, and send that back."""
+    """`value` keeps every digit it is given. A float slider would round it in the browser, and send that back."""
 
     value = traitlets.Float()
     disabled = traitlets.Bool()

@@ -36,7 +36,9 @@ _ERRORS_TAB = 2
 class Explorer(Page):
     """`scenario` and `estimates` are those on the screen. With `focus`, it shows only the controls named."""
 
-    def __init__(self, subject: Scenario | str | os.PathLike[str] | None = None, *, focus: Sequence[str] = (), **settings: Any) -> None:
+    def __init__(
+        self, subject: Scenario | str | os.PathLike[str] | None = None, *, focus: Sequence[str] = (), **settings: Any
+    ) -> None:
         focus = [choice("control", name, HINTS) for name in ([focus] if isinstance(focus, str) else focus)]
         super().__init__()
         self._signal, self._controls = Signal(), Controls(self._changed)
@@ -50,7 +52,13 @@ class Explorer(Page):
         self._signal.connect(self._tabs, self._tab_opened, "selected_index")
         self._results.errors.on_cell(self._pick_cell)
         self.children = (self._styles, *(self._focused(focus) if focus else self._whole()))
-        scenario = CASES[OPENING].scenario() if subject is None else subject if isinstance(subject, Scenario) else load(subject)
+        scenario = (
+            CASES[OPENING].scenario()
+            if subject is None
+            else subject
+            if isinstance(subject, Scenario)
+            else load(subject)
+        )
         self._open(scenario, settings, case=OPENING if subject is None and not settings else "")
 
     @property
@@ -63,7 +71,7 @@ class Explorer(Page):
         return dict(self._results.estimates)
 
     def _make_tabs(self) -> w.Tab:
-        hint = "The moment method's Pc against importance sampling's: blue is too low, orange too high. Click a cell to go there."
+        hint = "The moment method's Pc against the truth: blue is too low, orange too high. Click a cell to go there."
         files = box(
             "buttons",
             transfer.download("Download scenario", "scenario.json", self._scenario_file, self._complain),
@@ -90,8 +98,13 @@ class Explorer(Page):
 
     def _whole(self) -> tuple[w.Widget, ...]:
         title = html("brand", "<h1>pcexplore</h1><span>How likely is a collision, and which method can tell?</span>")
-        header = box("header", title, self._status, self._guide, transfer.upload("Open a CDM or scenario…", self._upload))
-        sections = [box("section", html("heading", name), *(self._controls.rows[row] for row in rows)) for name, rows in _SECTIONS.items()]
+        header = box(
+            "header", title, self._status, self._guide, transfer.upload("Open a CDM or scenario…", self._upload)
+        )
+        sections = [
+            box("section", html("heading", name), *(self._controls.rows[row] for row in rows))
+            for name, rows in _SECTIONS.items()
+        ]
         return header, box("body", box("sidebar", *sections), *self._plots())
 
     def _focused(self, focus: Sequence[str]) -> tuple[w.Widget, ...]:

@@ -78,7 +78,9 @@ class Page(w.VBox):
     def _report(self, activity: str = "", fraction: float = 0.0) -> None:
         """From the worker: what it is doing, or with no arguments that it has finished."""
         self._worker.check()
-        self._activity.value = f'<span class="pcx-busy">{activity}…</span>' if activity else '<span class="pcx-idle">Up to date</span>'
+        self._activity.value = (
+            f'<span class="pcx-busy">{activity}…</span>' if activity else '<span class="pcx-idle">Up to date</span>'
+        )
         self._bar.value = fraction
 
     def _say(self, text: str = "") -> None:
@@ -86,7 +88,11 @@ class Page(w.VBox):
 
     def _fail(self, error: Exception) -> None:
         expected = isinstance(error, ValueError)
-        self._say(sentence(error) if expected else f"The computation failed ({type(error).__name__}: {error}). Try other settings.")
+        self._say(
+            sentence(error)
+            if expected
+            else f"The computation failed ({type(error).__name__}: {error}). Try other settings."
+        )
         self._activity.value = '<span class="pcx-idle">Stopped</span>'
         self.add_class("pcx-failed")
 

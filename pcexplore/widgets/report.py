@@ -24,7 +24,8 @@ def _seconds(seconds: float) -> str:
 
 
 def _row(method: str, estimate: Estimate | None, judged: bool) -> str:
-    name = f'<th scope="row"><i style="background:{COLOURS[method]}"></i>{NAMES[method]}{" <em>truth</em>" * (method == "importance")}</th>'
+    role = " <em>truth</em>" if method == "importance" else ""
+    name = f'<th scope="row"><i style="background:{COLOURS[method]}"></i>{NAMES[method]}{role}</th>'
     if estimate is None:
         return f'<tr class="pcx-row-{method}">{name}<td colspan="4" class="pcx-pending">computing…</td></tr>'
     interval = f"{estimate.low:.2e} to {estimate.high:.2e}" if estimate.pc and estimate.low is not None else ""
@@ -34,7 +35,8 @@ def _row(method: str, estimate: Estimate | None, judged: bool) -> str:
     elif judged:
         kind, word = ("good", "✓ Trusted") if estimate.trusted else ("bad", "✗ Doubtful")
     value = escape(pc_text(estimate.pc, estimate.high, estimate.raw_pc))
-    cells = f'<td class="pcx-pc">{value}</td><td>{interval}</td><td class="pcx-time">{escape(_seconds(estimate.seconds))}</td>'
+    seconds = escape(_seconds(estimate.seconds))
+    cells = f'<td class="pcx-pc">{value}</td><td>{interval}</td><td class="pcx-time">{seconds}</td>'
     return f'<tr class="pcx-row-{method} pcx-{kind}">{name}{cells}<td><span class="pcx-verdict">{word}</span></td></tr>'
 
 
@@ -42,13 +44,17 @@ def table(scenario: Scenario, estimates: Mapping[str, Estimate], judged: bool) -
     """Until the estimates are `judged`, it asks for no verdict, since that may take a while."""
     rows = [_row(method, estimates.get(method), judged) for method in ORDER]
     if scenario.stated_pc is not None:
-        stated = f'<td class="pcx-pc">{scenario.stated_pc:.3e}</td><td colspan="3">for its own radius and covariances</td>'
+        stated = (
+            f'<td class="pcx-pc">{scenario.stated_pc:.3e}</td><td colspan="3">for its own radius and covariances</td>'
+        )
         rows.append(f'<tr><th scope="row"><i></i>Stated in the file</th>{stated}</tr>')
     reasons = []
     for method in (method for method in ORDER if method in estimates and (judged or estimates[method].pc is None)):
         notes = [note for note in estimates[method].notes if note not in scenario.notes]
         if notes:
-            reasons.append(f'<p style="border-color:{COLOURS[method]}"><b>{NAMES[method]}.</b> {escape(" ".join(notes))}</p>')
+            reasons.append(
+                f'<p style="border-color:{COLOURS[method]}"><b>{NAMES[method]}.</b> {escape(" ".join(notes))}</p>'
+            )
     head = "".join(f'<th scope="col">{title}</th>' for title in ("Method", "Pc", "95% interval", "Time", "Verdict"))
     return (
         f'<div class="pcx-warnings">{paragraphs(scenario.notes)}</div>'

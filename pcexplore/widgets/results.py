@@ -127,7 +127,9 @@ class Results:
             for _ in range(at_most):
                 if run.done:
                     return
-                self._status(f"{style.NAMES[name]}: {run.tally.count:,} of {run.total:,} draws", run.tally.count / run.total)
+                self._status(
+                    f"{style.NAMES[name]}: {run.tally.count:,} of {run.total:,} draws", run.tally.count / run.total
+                )
                 run.advance(_REPAINT_S)
                 self._count(view)
                 self._show_density(view)
@@ -150,7 +152,15 @@ class Results:
             values = squared_distance(cloud, settings.order, settings.truncate)(typical(cloud)[0])
             floor = min(1.3 * float(np.quantile(values, 0.01)), 0)
         frame, tallies = pdf.distance_frame(view.root, view.axes), {name: run.tally for name, run in self._runs.items()}
-        figure = pdf.draw(frame, series, tallies["mc"], view.scenario.radius_m**2, taylor=tallies["tmc"], pinned=self._tuner.pinned, floor=floor)
+        figure = pdf.draw(
+            frame,
+            series,
+            tallies["mc"],
+            view.scenario.radius_m**2,
+            taylor=tallies["tmc"],
+            pinned=self._tuner.pinned,
+            floor=floor,
+        )
         self.density.show(figure if cloud.laws else style.placeholder("With no uncertainty, there is no density"))
 
     def _show_radius(self, view: View) -> None:
@@ -160,18 +170,24 @@ class Results:
         if cloud_of(view.scenario).laws:
             with suppress(NotApplicable):
                 curves["akella"] = akella.curve(cloud_of(view.scenario), radii)
-        curves |= {name: run.tally.below(radii**2) / run.tally.count for name, run in self._runs.items() if run.tally.count}
+        curves |= {
+            name: run.tally.below(radii**2) / run.tally.count for name, run in self._runs.items() if run.tally.count
+        }
         tally = self._runs["mc"].tally
-        figure = radius.draw(radii, curves, binomial_interval(tally.below(radii**2), tally.count), view.scenario.radius_m)
+        figure = radius.draw(
+            radii, curves, binomial_interval(tally.below(radii**2), tally.count), view.scenario.radius_m
+        )
         self._worker.check()
         self.radius.show(figure)
 
     def _show_scores(self, view: View) -> None:
-        ours, counted, weighted = (self.estimates.get(name) for name in ("moments", "mc", "importance"))
-        truth, label = (counted, "Pc ÷ Monte Carlo's") if counted and counted.trusted else (weighted, "Pc ÷ importance sampling's")
-        value = ours and (ours.pc if ours.raw_pc is None else ours.raw_pc)
+        ours, counted, weighted = self.estimates["moments"], self.estimates.get("mc"), self.estimates.get("importance")
+        truth, label = (
+            (counted, "Pc ÷ Monte Carlo's") if counted and counted.trusted else (weighted, "Pc ÷ importance sampling's")
+        )
+        value = ours.pc if ours.raw_pc is None else ours.raw_pc
         ratio = value / truth.pc if value is not None and truth and truth.pc and truth.trusted else None
-        self._tuner.score(ours and ours.density, self._runs["mc"].tally, (label, ratio))
+        self._tuner.score(ours.density, self._runs["mc"].tally, (label, ratio))
 
     def _show_errors(self, view: View) -> None:
         truth, settings = self.estimates["importance"], view.settings

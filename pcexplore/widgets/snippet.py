@@ -25,7 +25,13 @@ def _uncertainty(uncertainty: Uncertainty) -> str:
         marginals = []
         for law, size in zip(uncertainty._laws, deviations, strict=True):
             plain = f"scipy.stats.norm(0, {size!r})"
-            marginals.append("None" if not size else Frozen.source(law.distribution, size / law.scale) if isinstance(law, Tabulated) else plain)
+            marginals.append(
+                "None"
+                if not size
+                else Frozen.source(law.distribution, size / law.scale)
+                if isinstance(law, Tabulated)
+                else plain
+            )
         return f"pcx.Uncertainty.from_marginals([{', '.join(marginals)}])"
     if (covariance != 0).sum() == (covariance.diagonal() > 0).sum():
         return f"pcx.Uncertainty.from_deviations({deviations[:3]}, {deviations[3:]}, {uncertainty.law!r})"
@@ -41,12 +47,21 @@ def _scenario(scenario: Scenario) -> str:
     changes = {"name": scenario.name, "lead": lead_text(scenario.lead_s), "radius": scenario.radius_m}
     states = [repr(list(body.state_m_mps)) for body in scenario.bodies]
     pair = f"({', '.join(_uncertainty(body.uncertainty) for body in scenario.bodies)})"
-    return _call("scenario = pcx.Scenario.from_states", [*states, pair, *_keywords(changes | {n: getattr(scenario, n) for n in names})])
+    return _call(
+        "scenario = pcx.Scenario.from_states",
+        [*states, pair, *_keywords(changes | {n: getattr(scenario, n) for n in names})],
+    )
 
 
 def snippet(view: View) -> str:
     reference = view.settings.reference
-    source = repr(reference) if isinstance(reference, str) else f"pcx.{reference!r}" if isinstance(reference, Classical) else Frozen.source(reference)
+    source = (
+        repr(reference)
+        if isinstance(reference, str)
+        else f"pcx.{reference!r}"
+        if isinstance(reference, Classical)
+        else Frozen.source(reference)
+    )
     others = {key: value for key, value in vars(view.settings).items() if key != "reference"}
     body = [
         _scenario(view.scenario),

@@ -29,7 +29,10 @@ class Tuner:
         self.pinned: Density | None = None
         self.wants_optimum = False
         self._shown: Density | None = None
-        self._sliders = {name: {field.name: self._slider(family, field.name) for field in fields(family)} for name, family in CLASSICAL.items()}
+        self._sliders = {
+            name: {field.name: self._slider(family, field.name) for field in fields(family)}
+            for name, family in CLASSICAL.items()
+        }
         self._rack, self._scores, self._remark = box("sliders"), html("scores"), html("remark")
         self._reset, self._pin = button("Reset to fit", self._back_to_fit), button("Pin curve", self._toggle_pin)
         self._optimise = button("Optimise", self._request_optimum)
@@ -85,8 +88,8 @@ class Tuner:
                 before, after = (tuning.ks_distance(density, tally) for density in (series, best))
                 self.reference, self._shown = best.reference, None
                 self._remark.value = (
-                    f"Fitted to the distribution of {tally.count:,} Monte Carlo draws, not to a probability: least KS distance "
-                    f"plus negative area. KS went from {before:.2g} to {after:.2g}."
+                    f"Fitted to the distribution of {tally.count:,} Monte Carlo draws, not to a probability: "
+                    f"least KS distance plus negative area. KS went from {before:.2g} to {after:.2g}."
                 )
                 self._changed()
 
@@ -101,7 +104,9 @@ class Tuner:
             self._optimise.disabled = not (can_optimise and isinstance(reference, Classical))
             if not isinstance(reference, Classical) or not moments:
                 self._rack.children = ()
-                self._remark.value = "No parameters here: choose gamma, normal, beta or uniform to tune." if series else ""
+                self._remark.value = (
+                    "No parameters here: choose gamma, normal, beta or uniform to tune." if series else ""
+                )
                 return
             sliders = self._sliders[reference.name]
             self._rack.children = tuple(sliders.values())
@@ -115,6 +120,9 @@ class Tuner:
         self._coefficients.show(grids.coefficients(series) if series else style.placeholder("No series"))
         ks = tuning.ks_distance(series, tally) if series and tally and tally.first.size else None
         tiles = [("KS distance to Monte Carlo", ks), ratio, ("Negative area", series.negative_mass if series else None)]
-        cells = "".join(f"<div><b>{'–' if value is None else f'{value:.3g}'}</b><span>{label}</span></div>" for label, value in tiles)
+        cells = "".join(
+            f"<div><b>{'–' if value is None else f'{value:.3g}'}</b><span>{label}</span></div>"
+            for label, value in tiles
+        )
         warnings = paragraphs(series.warnings if series else ())
         self._scores.value = f'<div class="pcx-tiles">{cells}</div><div class="pcx-warnings">{warnings}</div>'

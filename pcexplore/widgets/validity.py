@@ -16,7 +16,9 @@ from .plot import Plot
 class ValidityMap(Page):
     """`ratios` holds each method's Pc over the truth, with a row for each scale and a column for each speed."""
 
-    def __init__(self, *, speeds_mps: Sequence[float] = validity.SPEEDS_MPS, scales: Sequence[float] = validity.SCALES) -> None:
+    def __init__(
+        self, *, speeds_mps: Sequence[float] = validity.SPEEDS_MPS, scales: Sequence[float] = validity.SCALES
+    ) -> None:
         self._scenarios = [[validity.crossing(speed, scale) for speed in speeds_mps] for scale in scales]
         super().__init__()
         self._speeds, self._scales = speeds_mps, scales
@@ -27,8 +29,16 @@ class ValidityMap(Page):
         self._plot = Plot("validity", "Error of Pc by relative speed and size of uncertainty")
         Signal().connect(self._method, self._paint)
         self._plot.on_cell(self._open)
-        hint = "Pc against importance sampling's: blue is too low, orange too high, blank has no hits or no answer. Click a cell to open it."
-        self.children = (self._styles, box("strip", self._method, self._status), self._message, box("card", html("remark", hint), self._plot))
+        hint = (
+            "Pc against importance sampling's: blue is too low, orange too high, blank has no hits or no answer. "
+            "Click a cell to open it."
+        )
+        self.children: tuple[w.Widget, ...] = (
+            self._styles,
+            box("strip", self._method, self._status),
+            self._message,
+            box("card", html("remark", hint), self._plot),
+        )
         self._worker.submit(self._compute)
 
     def _compute(self) -> None:
@@ -42,7 +52,9 @@ class ValidityMap(Page):
 
     def _paint(self) -> None:
         titles = "Relative speed (m/s)", "Uncertainty (× the paper's)"
-        self._plot.show(grids.error_map(self.ratios[self._method.value], self._speeds, self._scales, *titles, self._chosen))
+        self._plot.show(
+            grids.error_map(self.ratios[self._method.value], self._speeds, self._scales, *titles, self._chosen)
+        )
 
     def _open(self, column: int, row: int) -> None:
         self._chosen, scenario = (column, row), self._scenarios[row][column]
@@ -52,4 +64,4 @@ class ValidityMap(Page):
             self._explorer._open(scenario, settings)
         else:
             self._explorer = Explorer(scenario, **settings)
-            self.children += (self._explorer,)
+            self.children = (*self.children, self._explorer)

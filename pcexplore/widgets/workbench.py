@@ -18,7 +18,9 @@ from .tuner import Tuner
 class Workbench(Page):
     """`density` is the one on the screen."""
 
-    def __init__(self, density: Density, *, samples: ArrayLike | None = None, threshold: float | None = None, label: str = "x") -> None:
+    def __init__(
+        self, density: Density, *, samples: ArrayLike | None = None, threshold: float | None = None, label: str = "x"
+    ) -> None:
         if density.moments is None:
             raise ValueError("this density has no moments to build on")
         super().__init__()
@@ -27,7 +29,9 @@ class Workbench(Page):
         self._tally = None if samples is None else Tally.of(samples)
         self._threshold = None if threshold is None else number("threshold", threshold)
         own = density.reference
-        self._family = w.Dropdown(description="Reference", options=list(dict.fromkeys([*CLASSICAL, own.name])), value=own.name)
+        self._family = w.Dropdown(
+            description="Reference", options=list(dict.fromkeys([*CLASSICAL, own.name])), value=own.name
+        )
         self._count = w.IntSlider(max(density.terms, 2), min=2, max=self._moments.count, description="Moments")
         self._axes = w.ToggleButtons(options=[("Linear", "linear"), ("Log", "log")]).add_class("pcx-toggles")
         self._tuner = Tuner(self._refresh, self._fail)
@@ -43,7 +47,14 @@ class Workbench(Page):
             explained("moments", self._count, "Each one adds a term to the series."),
             self._axes,
         )
-        self.children = (self._styles, controls, self._message, box("card", self._plot), box("card", self._tuner.widget), self._status)
+        self.children = (
+            self._styles,
+            controls,
+            self._message,
+            box("card", self._plot),
+            box("card", self._tuner.widget),
+            self._status,
+        )
         self._refresh()
 
     def _new_family(self) -> None:
@@ -60,7 +71,11 @@ class Workbench(Page):
         moments, tally, threshold = self._moments.first(count), self._tally, self._threshold
         self.density = series = Density(resolve(reference, moments), moments)
         frame = pdf.Frame(self._label, "Probability density", axes=axes)
-        self._plot.show(pdf.draw(frame, series, tally, threshold, region="Below threshold", pinned=self._tuner.pinned, anchor=self._given))
+        self._plot.show(
+            pdf.draw(
+                frame, series, tally, threshold, region="Below threshold", pinned=self._tuner.pinned, anchor=self._given
+            )
+        )
         self._recover()
         self._tuner.follow(series, tally is not None, self._worker.check)
         share = tally.below(threshold) / tally.count if tally and threshold is not None else 0

@@ -29,8 +29,9 @@ class Frozen(Reference):
         law = self._law
         if 2 * degree >= law.tail_index:
             raise NotApplicable(
-                f"{degree} moments need the reference's moment {2 * degree}, and this {self.distribution.dist.name} has "
-                f"moments only below order {law.tail_index:g}. At most {int(np.ceil(law.tail_index / 2)) - 1} are possible"
+                f"{degree} moments need the reference's moment {2 * degree}, and this {self.distribution.dist.name} "
+                f"has moments only below order {law.tail_index:g}. "
+                f"At most {int(np.ceil(law.tail_index / 2)) - 1} are possible"
             )
         return lanczos(law.y * law.scale, law.weights, degree)
 
@@ -59,4 +60,5 @@ class Frozen(Reference):
         shapes = (distribution.dist.shapes or "").replace(",", " ").split()
         given = dict(zip([*shapes, "loc", "scale"], distribution.args, strict=False)) | distribution.kwds
         given |= {"loc": given.get("loc", 0) * stretch, "scale": given.get("scale", 1) * stretch}
-        return f"scipy.stats.{distribution.dist.name}({', '.join(f'{key}={float(value)!r}' for key, value in given.items())})"
+        keywords = ", ".join(f"{key}={float(value)!r}" for key, value in given.items())
+        return f"scipy.stats.{distribution.dist.name}({keywords})"
