@@ -62,6 +62,26 @@ def error(case: Case, estimate: pcx.Estimate, sigmas: float = 0) -> float:
     return math.inf if estimate.pc is None else max(abs(estimate.pc - case.truth) - sigmas * case.sigma, 0) / case.truth
 
 
+def compare(every: list[Case]) -> dict[str, list[tuple[Case, pcx.Estimate]]]:
+    results: dict[str, list[tuple[Case, pcx.Estimate]]] = {name: [] for name in VARIANTS}
+    for case in tqdm(every, disable=None):
+        for name, keywords in VARIANTS.items():
+            estimate = pcx.probability(case.scenario, **keywords)
+            _ = estimate.trusted  # while this scenario's caches are warm
+            results[name].append((case, estimate))
+    return results
+
+
+def monte_carlo_scores(every: list[Case], samples: int) -> list[float]:
+    """Each distance from the truth, in standard errors of the difference."""
+    scores = []
+    for case in tqdm([case for case in every if case.sigma], disable=None):
+        estimate = pcx.probability(case.scenario, "mc", samples=samples)
+        spread = math.sqrt(case.sigma**2 + case.truth * (1 - case.truth) / samples)
+        scores.append(abs((estimate.pc or 0) - case.truth) / spread)
+    return scores
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
@@ -69,12 +89,7 @@ def main() -> None:
     parser.add_argument("--misses", action="store_true", help="list the cases that importance or auto get wrong")
     arguments = parser.parse_args()
     every = cases(arguments.data)
-    results: dict[str, list[tuple[Case, pcx.Estimate]]] = {name: [] for name in VARIANTS}
-    for case in tqdm(every, disable=None):
-        for name, keywords in VARIANTS.items():
-            estimate = pcx.probability(case.scenario, **keywords)
-            _ = estimate.trusted  # while this scenario's caches are warm
-            results[name].append((case, estimate))
+    results = compare(every)
     groups = list(dict.fromkeys(case.group for case in every))
 
     def table(title: str, cell: Any) -> None:
@@ -100,11 +115,7 @@ def main() -> None:
                 if relevant and (error(case, estimate, 3) > limit or not estimate.trusted or estimate.seconds > 1):
                     print(case.label, f"{case.truth:.4g}", estimate, f"{estimate.seconds:.2f} s", estimate.notes)
     if arguments.mc:
-        scores = []
-        for case in tqdm([case for case in every if case.sigma], disable=None):
-            estimate = pcx.probability(case.scenario, "mc", samples=2**19)
-            spread = math.sqrt(case.sigma**2 + case.truth * (1 - case.truth) / 2**19)
-            scores.append(abs((estimate.pc or 0) - case.truth) / spread)
+        scores = monte_carlo_scores(every, 2**19)
         rms = math.sqrt(sum(score**2 for score in scores) / len(scores))
         print(
             f"mc, 2^19 draws, {len(scores)} rows with Pc < 1: {rms:.2f}σ rms from the truth, worst {max(scores):.1f}σ"

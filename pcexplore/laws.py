@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
+from typing import Any, SupportsIndex
 
 import numpy as np
 from scipy import special, stats
@@ -38,6 +38,10 @@ class Law:
 
     def __repr__(self) -> str:
         return self.name
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        """Laws compare by identity, so a built-in one must come out of a pickle as itself."""
+        return super().__reduce_ex__(protocol) if self.name == "marginal" else (named, (self.name,))
 
 
 class Uniform(Law):

@@ -48,7 +48,7 @@ def propagate(dynamics: str, states: Array, time_s: float | Array) -> Array:
     with np.errstate(invalid="ignore"):
         bound = np.flatnonzero((kepler.inverse_axis(states) > 0) & np.isfinite(time_s))
     result = np.full(states.shape, np.nan)
-    times = np.broadcast_to(time_s, states.shape[1])
+    times = np.broadcast_to(time_s, states.shape[1]).astype(float)
     batches = [bound[first : first + _BATCH] for first in range(0, bound.size, _BATCH)]
     worth_threads = np.abs(times[bound]).sum() > 5e7  # each new thread must first build its integrator
     with ThreadPoolExecutor(THREADS) as pool:

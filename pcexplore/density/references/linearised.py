@@ -15,6 +15,12 @@ from .base import Reference
 _RULE_POINTS = 20_000
 
 
+@lru_cache(maxsize=256)
+def _mass(general: disc.GeneralDisc, radius: float) -> float:
+    progress.tick()
+    return general.mass(radius)
+
+
 class Linearised(Reference):
     """The law of |offset + matrix·y|² in the plane: a generalised chi-square if the inputs y are normal."""
 
@@ -31,7 +37,6 @@ class Linearised(Reference):
             )
         self._normal = disc.principal(self._offset, self._matrix @ self._matrix.T) if all_normal(self._laws) else None
         self._general = disc.GeneralDisc(self._offset, self._matrix, self._laws)
-        self._mass = lru_cache(maxsize=256)(self._general_mass)
         self._recurrences: dict[int, Recurrence] = {}
         self.max_degree = min(MOMENT_COUNTS[1], math.ceil(min(min(law.tail_index for law in self._laws), 1e3) / 4) - 1)
 
@@ -43,11 +48,7 @@ class Linearised(Reference):
         radii = np.sqrt(np.clip(x, 0, 1e100))
         if self._normal:
             return np.where(x > 0, disc.normal_mass(*self._normal, radii), 0)
-        return np.array([self._mass(radius) for radius in radii])
-
-    def _general_mass(self, radius: float) -> float:
-        progress.tick()
-        return self._general.mass(radius)
+        return np.array([_mass(self._general, radius) for radius in radii])
 
     @cached_property
     def _table(self) -> PchipInterpolator:

@@ -1,0 +1,33 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+ROOT = Path(__file__).parents[1]
+
+settings.register_profile("quick", derandomize=True, max_examples=40, deadline=None, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def data():
+    folder = Path(os.environ.get("PCEXPLORE_DATA", ROOT.parent / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip("the reference data is not part of the repository: set PCEXPLORE_DATA to its folder")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def cdm_text():
+    return (ROOT / "pcexplore/scenario/data/routine.cdm").read_text(encoding="utf-8")
+
+
+@pytest.fixture(scope="session")
+def browser():
+    from tests.browser import chromium, chromium_path
+
+    if not chromium_path():
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("no Chromium: install it, or set CHROMIUM to its path")
+    with chromium() as running:
+        yield running

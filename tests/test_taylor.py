@@ -1,0 +1,85 @@
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import pcexplore as pcx
+from pcexplore import steps
+from pcexplore.encounter.cloud import cloud_of
+from pcexplore.encounter.maps import miss_map
+from pcexplore.taylor.algebra import Polynomial, algebra
+from pcexplore.taylor.evaluation import at_points, on_grid
+
+shapes = given(st.integers(1, 4), st.integers(1, 6), st.integers(0, 1000))
+
+
+def random_polynomial(variables, order, seed):
+    space = algebra(variables, order)
+    return Polynomial(space, np.append(2.0, np.random.default_rng(seed).uniform(-1, 1, space.size - 1)))
+
+
+def term_by_term(polynomial, points):
+    return polynomial.coefficients @ np.prod(points[None] ** polynomial.algebra.exponents[:, :, None], axis=1)
+
+
+@shapes
+def test_identities_hold_in_every_coefficient(variables, order, seed):
+    p = random_polynomial(variables, order, seed)
+    for zero in (p / p - 1, p**0.5 * p**0.5 - p, np.sin(p) * np.sin(p) + np.cos(p) * np.cos(p) - 1):
+        np.testing.assert_allclose(zero.coefficients, 0, atol=1e-10)
+
+
+@shapes
+def test_each_way_to_evaluate_gives_the_sum_of_the_terms(variables, order, seed):
+    p, rng = random_polynomial(variables, order, seed), np.random.default_rng(seed)
+    axes = [rng.uniform(-1, 1, n) for n in rng.integers(1, 4, variables)]
+    points = np.array(list(itertools.product(*axes))).T
+    turn = np.linalg.qr(rng.normal(size=(variables, variables)))[0]
+    for values in (at_points([p], points)[0], on_grid(p, axes), term_by_term(p.rotated(turn), turn.T @ points)):
+        np.testing.assert_allclose(values, term_by_term(p, points), atol=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("source", "lead", "order"),
+    [("paper:1", "1d", 4), ("paper:7", "1w", 2), ("paper:20", "1h", 6), ("example:curved", 0, 3)],
+)
+def test_closed_form_and_variational_equations_agree(source, lead, order):
+    cloud = cloud_of(pcx.load(source, lead=lead, scale=10))
+    closed, integrated = (np.array([p.coefficients for p in miss_map(cloud, order, v)]) for v in (False, True))
+    degrees = algebra(len(cloud.laws), order).degrees
+    for degree in range(1, order + 1):
+        own = degrees == degree
+        np.testing.assert_allclose(closed[:, own], integrated[:, own], atol=1e-5 * np.abs(closed[:, own]).max())
+
+
+@pytest.mark.parametrize(("force", "order"), [*(("kepler", n) for n in range(1, 7)), ("j2", 1), ("j2", 2), ("j2", 3)])
+def test_halving_the_errors_divides_the_maps_error_by_two_to_the_order_plus_one(force, order):
+    scenario = pcx.load("paper:1", lead="1d", scale=1000, dynamics=force)
+    inputs, mapped = 0.3 * steps.draw(scenario, 40), steps.event_map(scenario, order)
+    large, small = (
+        np.linalg.norm(mapped(y) - steps.closest_approach(scenario, y).position_m) for y in (inputs, inputs / 2)
+    )
+    assert np.log2(large / small) == pytest.approx(order + 1, abs=0.35)
+
+
+def test_the_fixed_time_map_follows_the_true_position():
+    scenario = pcx.load("paper:1", lead="1d", scale=10)
+    inputs, time = steps.draw(scenario, 20), steps.closest_approach(scenario).time_s
+    np.testing.assert_allclose(
+        steps.fixed_time_map(scenario)(inputs), steps.relative_position(scenario, time, inputs), atol=1e-3
+    )
+
+
+def test_only_the_truncated_square_goes_negative():
+    scenario = pcx.load("paper:1", lead="1h")
+    inputs = steps.draw(scenario, 500)
+    assert steps.squared_distance_map(scenario, 1)(inputs).min() < 0
+    whole = steps.squared_distance_map(scenario, 1, truncate=False)(inputs)
+    np.testing.assert_allclose(whole, np.sum(steps.event_map(scenario, 1)(inputs) ** 2, axis=0))
+
+
+def test_inputs_of_the_wrong_shape_are_refused():
+    with pytest.raises(ValueError, match="6 inputs"):
+        steps.event_map(pcx.load("paper:1"))(np.zeros((10, 6)))
