@@ -10,6 +10,7 @@ import time
 import urllib.request
 from contextlib import contextmanager
 
+import psutil
 from playwright.sync_api import sync_playwright
 
 LAPTOP = {"width": 1366, "height": 768}
@@ -56,6 +57,16 @@ def server(command="serve", *arguments, program=(sys.executable, "-m", "pcexplor
     finally:
         process.send_signal(signal.SIGINT)
         process.wait(60)
+
+
+def kernels(process):
+    """The server's kernels, once it has one."""
+    for _ in range(300):
+        children = psutil.Process(process.pid).children(recursive=True)
+        if found := [child for child in children if "ipykernel_launcher" in child.cmdline()]:
+            return found
+        time.sleep(0.1)
+    raise TimeoutError("the server started no kernel")
 
 
 @contextmanager

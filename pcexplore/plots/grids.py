@@ -10,11 +10,11 @@ from ..checks import Array
 from ..density.expansion import Density
 from . import style
 
-_SCALE = [[0, "#1F6FB2"], [0.35, "#A9D0EC"], [0.5, "#F4F6F4"], [0.65, "#F6C9A0"], [1, "#D55E00"]]
+_SCALE = [[0, "#4F9FD8"], [0.35, "#B9DAF1"], [0.5, "#F4F6F4"], [0.65, "#F6C9A0"], [1, "#E8802F"]]
 
 
 def coefficients(series: Density) -> go.Figure:
-    sizes = np.maximum(np.abs(series.coefficients), 2e-8)
+    sizes = np.abs(series.coefficients)
     bars = {
         "type": "bar",
         "x": np.arange(sizes.size),

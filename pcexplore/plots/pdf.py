@@ -130,6 +130,7 @@ def draw(
             below = np.concatenate([[0], np.minimum(values, 0), [0]])
             traces.append(area("Negative", np.r_[fine[0], fine, fine[-1]], below, style.NEGATIVE, 0.8))
     x = style.axis(frame.x_title, frame.axes == "loglog", (edges[0], edges[-1]))
+    x |= {"exponentformat": "SI"} if frame.root and frame.axes != "loglog" else {}
     return style.figure(traces, x, style.axis(frame.y_title, log, (low, high)), showlegend=True)
 
 

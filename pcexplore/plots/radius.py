@@ -13,8 +13,8 @@ _LINES = {
     "mc": (1.5, "solid"),
     "importance": (4, "solid"),
     "tmc": (1.5, "dot"),
-    "akella": (2, "dash"),
     "moments": (2, "solid"),
+    "akella": (2, "dash"),
 }
 _SHORT = {"importance": "Truth", "tmc": "Taylor MC", "mc": "MC"}
 
@@ -40,4 +40,5 @@ def draw(radii_m: Array, curves: Mapping[str, Array], band: tuple[Array, Array] 
             )
     traces.append(style.curve("Radius", [radius_m] * 2, [floor, 2], style.COLLISION, 2, showlegend=False))
     x = style.axis("Collision radius (m)", True, (radii_m[0], radii_m[-1]))
-    return style.figure(traces, x, style.axis("Pc", True, (floor, 2)), showlegend=True)
+    legend = style.LEGEND | {"xref": "container", "x": 0.02, "entrywidth": 0.37, "entrywidthmode": "fraction"}
+    return style.figure(traces, x, style.axis("Pc", True, (floor, 2)), showlegend=True, legend=legend)

@@ -21,6 +21,7 @@ NAMES = {
     "importance": "Importance sampling",
 }
 INK, _GRID = "#757D87", "rgba(128,136,146,0.18)"
+LEGEND = {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom", "font": {"size": 11}, "traceorder": "normal"}
 
 
 def faded(colour: str, opacity: float) -> str:
@@ -83,14 +84,7 @@ def figure(traces: Sequence[Trace], x: dict[str, Any], y: dict[str, Any], **more
         "plot_bgcolor": "rgba(0,0,0,0)",
         "font": {"family": "system-ui, 'Segoe UI', 'DejaVu Sans', sans-serif", "size": 12, "color": INK},
         "margin": {"l": 56, "r": 14, "t": 30, "b": 42},
-        "legend": {
-            "orientation": "h",
-            "x": 0,
-            "y": 1.01,
-            "yanchor": "bottom",
-            "font": {"size": 11},
-            "traceorder": "normal",
-        },
+        "legend": LEGEND,
         "height": 360,
         "xaxis": x,
         "yaxis": y,

@@ -29,7 +29,7 @@ CASES = {
     "More moments make it worse": Case(
         "paper:1",
         {"lead": "1h", "scale": 0.3},
-        {"moments": 6, "reference": "normal", "plot_distance": False},
+        {"moments": 3, "reference": "normal", "plot_distance": False},
         "A normal reference has too light a tail for D², so the series diverges. "
         "Drag Moments up: the ripples grow, and by 10 the “probability” is far above 1.",
     ),
@@ -52,7 +52,7 @@ CASES = {
         {},
         {"reference": "linearised"},
         "The cloud bends with the orbit and Akella's ellipse does not, so its Pc is orders of magnitude too low. "
-        "Only importance sampling and Monte Carlo follow the bend: see the encounter plane.",
+        "The methods that sample follow the bend: see the encounter plane.",
     ),
     "Too slow for 2D": Case(
         "example:drifting",

@@ -1,0 +1,121 @@
+"""The methods' speed, each beside its baseline."""
+
+import time
+import tracemalloc
+from collections.abc import Iterator
+from functools import partial
+
+import heyoka as hy
+import numpy as np
+from scipy.optimize import brentq
+
+import pcexplore as pcx
+from pcexplore.encounter.cloud import cloud_of
+from pcexplore.orbits import dynamics, kepler
+
+from .timing import Row, forget_results, seconds, text
+
+PAPER_DRAWS = 2**23
+
+
+def _cold(source: str, changes: dict, repeats: int = 5, **settings) -> float:
+    """From loading a scenario to its Pc, with nothing remembered of it."""
+    return seconds(lambda: pcx.probability(pcx.load(source, **changes), **settings).pc, repeats, forget_results)
+
+
+def moment_method() -> Iterator[Row]:
+    cloud = cloud_of(pcx.load("paper:1", lead="1w"))
+    system = dynamics.system("kepler")
+    equations = hy.var_ode_sys(system, [variable for variable, _ in system[:3]], 4)
+    baseline = 0.0
+    for start in cloud.starts:
+        integrator = hy.taylor_adaptive(equations, list(start.state), compact_mode=True)
+        began = time.perf_counter()
+        integrator.propagate_until(cloud.lead_s)
+        baseline += time.perf_counter() - began
+    ours = _cold("paper:1", {"lead": "1w"}, 15, reference="gamma")
+    yield Row(
+        "Whole moment method: one week, order 4, 8 moments",
+        f"{text(ours)}, {baseline / ours:.0f}× faster",
+        f"{text(baseline)}: heyoka's variational integration of both objects",
+        "20× faster",
+        baseline >= 20 * ours,
+    )
+    worst = max(
+        _cold(f"paper:{n}", {"lead": lead}, 3, reference="gamma") for n in range(1, 23) for lead in ("1h", "1w")
+    )
+    yield Row("A new encounter, the slowest of the 22 at 1 h and 1 week", text(worst), "", "100 ms", worst < 0.1)
+    scenario, families = pcx.load("paper:1"), ("gamma", "normal", "beta", "uniform")
+    worst = max(seconds(partial(pcx.probability, scenario, reference=family)) for family in families)
+    yield Row("A new classical reference, the slowest of the four", text(worst), "", "20 ms", worst < 0.02)
+    ours = seconds(
+        lambda: pcx.probability(scenario, reference="linearised"),
+        before=lambda: (forget_results(), pcx.probability(scenario, reference="gamma")),
+    )
+    yield Row("A new reference: linearised", text(ours), "", "20 ms", ours < 0.02)
+    for order, limit in ((2, 0.1), (4, 1.0)):
+        ours = _cold("example:routine", {}, order=order)
+        yield Row(f"Moment method in 12 variables, order {order}", text(ours), "", text(limit), ours < limit)
+
+
+def _one_state_s() -> float:
+    """On a block that stays in cache, which is the baseline at its fastest."""
+    start = cloud_of(pcx.load("paper:1")).starts[0]
+    states = start.states(np.random.default_rng(0).standard_normal((3, 2**14)))
+    inputs, outputs = np.vstack([states, np.full(2**14, 86400.0)]), np.empty((6, 2**14))
+    return seconds(lambda: kepler.compiled()(inputs, outputs=outputs), 51) / 2**14
+
+
+def draws() -> Iterator[Row]:
+    scenario, state = pcx.load("paper:1"), _one_state_s()
+    for method, work, limit in (("mc", "Monte Carlo draw", 10), ("tmc", "Taylor Monte Carlo draw, order 4", 4)):
+        whole = seconds(partial(pcx.probability, scenario, method, samples=PAPER_DRAWS), 3)
+        cost = whole / PAPER_DRAWS / state
+        yield Row(
+            f"One {work}",
+            f"{text(whole / PAPER_DRAWS)}, {cost:.1f}× the cost; 2^23 in {text(whole)}",
+            f"{text(state)}: one state from `lagrange_prop`",
+            f"at most {limit}×",
+            cost <= limit,
+        )
+
+
+def scaling() -> Iterator[Row]:
+    scenario, times, peaks = pcx.load("paper:1"), [], []
+    for samples in (2**21, 10 * 2**21):
+        run = partial(pcx.probability, scenario, "mc", samples=samples)
+        times.append(seconds(run, 3))
+        tracemalloc.start()
+        run()
+        peaks.append(tracemalloc.get_traced_memory()[1] / 1e6)
+        tracemalloc.stop()
+    yield Row(
+        "Monte Carlo at ten times the draws",
+        f"{times[1] / times[0]:.1f}× the time, {peaks[1]:.0f} MB of arrays",
+        f"2^21 draws: {text(times[0])}, {peaks[0]:.0f} MB",
+        "linear time, flat memory",
+        times[1] < 12 * times[0] and peaks[1] < 1.2 * peaks[0],
+    )
+
+
+def rare_collisions() -> Iterator[Row]:
+    base = pcx.load("paper:2", lead="1w")
+    for wanted in (1e-7, 1e-9):
+        radius = brentq(lambda r, pc=wanted: pcx.probability(base.vary(radius=r), "akella").pc - pc, 1e-3, 10)
+        estimate = pcx.probability(base.vary(radius=radius), "importance")
+        precision = (estimate.high - estimate.low) / 2 / estimate.pc
+        ours = _cold("paper:2", {"lead": "1w", "radius": radius}, method="importance")
+        draw = seconds(partial(pcx.probability, base, "mc", samples=2**21), 3) / 2**21
+        plain = draw * (1.96 / 0.01) ** 2 / estimate.pc
+        yield Row(
+            f"`importance` to 1% at Pc = {estimate.pc:.0e}",
+            f"{text(ours)}, {float(f'{plain / ours:.2g}'):,.0f}× faster",
+            f"{text(plain)}: Monte Carlo, extrapolated",
+            "100,000× faster, about 100 ms",
+            plain >= 1e5 * ours and ours < 0.12 and precision <= 0.01,
+        )
+
+
+def rows() -> Iterator[Row]:
+    for benchmark in (moment_method, draws, scaling, rare_collisions):
+        yield from benchmark()

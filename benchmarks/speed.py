@@ -1,0 +1,19 @@
+"""Print the table of docs/speed.md."""
+
+import argparse
+from importlib import import_module
+
+GROUPS = ("engine", "orekit", "page")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=GROUPS, action="append", help="default: all three")
+    print("| Work | Measured | Baseline | Target | Met |\n" + "| --- " * 5 + "|")
+    for group in parser.parse_args().only or GROUPS:
+        for row in import_module(f"benchmarks.{group}").rows():
+            print(f"| {' | '.join(row[:-1])} | {'yes' if row.met else '**no**'} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

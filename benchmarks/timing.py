@@ -1,0 +1,46 @@
+"""What every speed benchmark shares."""
+
+import sys
+import time
+from collections.abc import Callable
+from statistics import median
+from typing import NamedTuple
+
+from pcexplore.orbits import approach
+
+
+class Row(NamedTuple):
+    work: str
+    measured: str
+    baseline: str
+    target: str
+    met: bool
+
+
+def seconds(work: Callable[[], object], repeats: int = 5, before: Callable[[], object] = lambda: None) -> float:
+    """The median, after one run that compiles and is not counted."""
+    times = []
+    for _ in range(repeats + 1):
+        before()
+        began = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - began)
+    return median(times[1:])
+
+
+def forget_results() -> None:
+    """Empty the caches that hold a scenario's results. Compiled code and tables of monomials stay."""
+    holders = ("pcexplore.encounter.", "pcexplore.methods.")
+    modules = [module for name, module in sys.modules.items() if name.startswith(holders)]
+    cached = [value for module in modules for value in vars(module).values() if hasattr(value, "cache_clear")]
+    for function in cached:
+        if function.__module__.startswith(holders):
+            function.cache_clear()
+    approach.nominal.cache_clear()
+
+
+def text(time_s: float) -> str:
+    units = ((86400, "days"), (1, "s"), (1e-3, "ms"), (1e-6, "µs"), (0, "ns"))
+    size, unit = next(pair for pair in units if time_s >= pair[0])
+    value = time_s / (size or 1e-9)
+    return f"{value:,.0f} {unit}" if value >= 100 else f"{value:.3g} {unit}"
