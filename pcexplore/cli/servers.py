@@ -43,20 +43,21 @@ def _port(wanted: int | None) -> int:
 
 def _run(module: str, arguments: list[str], as_root: list[str]) -> int:
     """Run a Jupyter server until it ends. One stop signal makes it shut its kernels down, with no question asked."""
+    from ipykernel.kernelspec import get_kernel_dict  # `pcexplore pc` should not wait for it
+
     with tempfile.TemporaryDirectory(prefix="pcexplore-") as scratch:
         # Whatever "python3" kernel the user has elsewhere, the notebooks must run on this interpreter.
         kernel = Path(scratch, "kernels", "python3")
         kernel.mkdir(parents=True)
-        launch = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
-        (kernel / "kernel.json").write_text(
-            json.dumps({"argv": launch, "display_name": "Python 3", "language": "python"})
-        )
+        # A signal would reach a kernel that is still starting, and make it print a traceback.
+        (kernel / "kernel.json").write_text(json.dumps(get_kernel_dict() | {"interrupt_mode": "message"}))
         search = os.pathsep.join(filter(None, [scratch, os.environ.get("JUPYTER_PATH")]))
         command = [
             sys.executable,
             "-m",
             module,
             *arguments,
+            "--MappingKernelManager.transport_encryption=auto",
             *(as_root if hasattr(os, "geteuid") and not os.geteuid() else []),
         ]
         server = subprocess.Popen(

@@ -2,9 +2,7 @@ async function loadPlotly(model) {
   const library = await model.widget_manager.get_model(model.get("library").replace("IPY_MODEL_", ""));
   const packed = new Blob([library.get("script")]).stream();
   const source = await new Response(packed.pipeThrough(new DecompressionStream("gzip"))).blob();
-  // As a module it is parsed off the main thread. Hiding `define` keeps it from the page's AMD loader.
-  const parts = ["const module = { exports: {} }, define = undefined;\n", source, "\nexport default module.exports;"];
-  const url = URL.createObjectURL(new Blob(parts, { type: "text/javascript" }));
+  const url = URL.createObjectURL(new Blob([source], { type: "text/javascript" }));
   return (await import(url)).default;
 }
 
