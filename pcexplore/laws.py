@@ -150,6 +150,7 @@ def from_scipy(distribution: Any, origin: float = 0.0) -> tuple[Law, float]:
 
 def named(name: Any) -> Law:
     """A built-in law of mean 0 and variance 1. `student:N` has N degrees of freedom; `student` has 10."""
+    name = name.strip().lower() if isinstance(name, str) else name
     if isinstance(name, str) and name.startswith("student:"):
         try:
             freedom = float(name.removeprefix("student:"))

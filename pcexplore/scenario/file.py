@@ -69,9 +69,7 @@ def from_json(text: str) -> Scenario:
     if not isinstance(content, dict) or "format" not in content:
         raise ValueError('not a scenario file: it has no "format": 1')
     if content["format"] != FORMAT or content["format"] is True:
-        raise ValueError(
-            f"the file has format {quoted(content['format'])}, and this version of pcexplore reads format 1"
-        )
+        raise ValueError(f"the file has format {quoted(content['format'])}, and this version reads only the number 1")
     content = _present(content)
     lead_s = number("lead_s", _required(content, "lead_s", "the scenario file"), 0, MAX_LEAD_S)
     scale = number("scale", content.get("scale", 1.0), 1e-6, 1e6)

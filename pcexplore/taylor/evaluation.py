@@ -10,7 +10,7 @@ from ..checks import Array
 from .algebra import Algebra, Polynomial, algebra
 
 _BLOCK = 4096  # points at a time, so that their monomials stay in cache
-_TILE = 256  # points in one matrix product: too few for BLAS to start threads that would fight the caller's
+_ONE_THREAD = 2**18  # multiplications in a matrix product, above which BLAS starts threads that fight the caller's
 
 
 def _monomials(space: Algebra, points: Array) -> Array:
@@ -43,11 +43,13 @@ def at_points(polynomials: Sequence[Polynomial], points: Array) -> Array:
     forms = np.zeros((len(polynomials), left.max() + 1, half.size))
     forms[:, left, right] = [p.coefficients for p in polynomials]
     count = points.shape[1]
-    points = np.pad(points, ((0, 0), (0, -count % _TILE))) if count % _TILE else points
+    tile = next((size for size in (256, 64, 16) if size * forms[0].size <= _ONE_THREAD), _BLOCK)
+    tile = min(tile, max(count, 1))
+    points = np.pad(points, ((0, 0), (0, -count % tile))) if count % tile else points
     values = np.empty((len(polynomials), points.shape[1]))
     for start in range(0, count, _BLOCK):
         some = slice(start, start + _BLOCK)
-        tiles = _monomials(half, points[:, some]).reshape(half.size, -1, _TILE).swapaxes(0, 1)
+        tiles = _monomials(half, points[:, some]).reshape(half.size, -1, tile).swapaxes(0, 1)
         for row, form in zip(values, forms, strict=True):
             row[some] = np.einsum("tij,tij->tj", tiles[:, : len(form)], form @ tiles).ravel()
     return values[:, :count]

@@ -37,7 +37,8 @@ function render({ model, el }) {
     layout.font.color = getComputedStyle(el).color;
     // A user's zoom and hidden curves last until the axes themselves change.
     layout.uirevision = JSON.stringify([layout.xaxis, layout.yaxis]);
-    plotly.react(box, data, layout, CONFIG);
+    // The buttons would cover a heat map's corner cells.
+    plotly.react(box, data, layout, { ...CONFIG, displayModeBar: data[0]?.type === "heatmap" ? false : "hover" });
     if (!listening) {
       listening = true;
       box.on("plotly_click", ({ points: [point] }) => {

@@ -1,0 +1,64 @@
+"""Each guided case shows what its lesson says."""
+
+import numpy as np
+import pytest
+
+import pcexplore as pcx
+from pcexplore import steps
+from pcexplore.widgets.guided import CASES
+
+
+def estimate(title, method="moments", scale=None, **changes):
+    settings = {key: value for key, value in CASES[title].settings.items() if not key.startswith("plot_")}
+    scenario = CASES[title].scenario().vary(scale=scale)
+    return pcx.probability(scenario, method, **{"reference": "gamma", "samples": 2**17} | settings | changes)
+
+
+def ratio(title, method="moments", **changes):
+    return estimate(title, method, **changes).pc / estimate(title, "importance").pc
+
+
+def test_moments_correct_the_shape():
+    ratios = [ratio("Moments correct the shape", moments=count) for count in (2, 4, 8, 16)]
+    assert ratios == sorted(ratios, reverse=True)
+    assert (ratios[0], ratios[-1]) == pytest.approx((2, 1), rel=0.1)
+
+
+def test_more_moments_make_it_worse():
+    series = [estimate("More moments make it worse", moments=count) for count in (3, 6, 10)]
+    assert np.all(np.diff([one.density.negative_mass for one in series]) > 0)
+    assert series[-1].raw_pc > 10
+
+
+def test_order_1_goes_negative():
+    scenario = CASES["Order 1 goes negative"].scenario()
+    inputs = steps.draw(scenario, 2000)
+    assert np.mean(steps.squared_distance_map(scenario, 1)(inputs) < 0) > 0.1
+    for cure in ({"order": 2}, {"truncate": False}):
+        assert ratio("Order 1 goes negative", "tmc", **cure) == pytest.approx(1, abs=0.03)
+
+
+def test_the_radius_is_in_the_tail():
+    assert round(ratio("The radius is in the tail")) == 8
+    assert ratio("The radius is in the tail", reference="linearised") == pytest.approx(1, abs=0.02)
+
+
+def test_akella_misses_it():
+    assert ratio("Akella misses it", "akella") < 1e-10
+    for method in ("mc", "tmc"):
+        assert 0.6 < ratio("Akella misses it", method, samples=2**21) < 1.4
+
+
+def test_too_slow_for_2d():
+    assert round(CASES["Too slow for 2D"].scenario().rel_speed_mps, 1) == 0.4
+    assert estimate("Too slow for 2D", "akella").pc < 1e-50
+    assert round(estimate("Too slow for 2D", "mc").pc, 3) == 0.001
+
+
+def test_not_a_normal_law():
+    assert (ratio("Not a normal law", "akella"), ratio("Not a normal law")) == pytest.approx((2, 1), rel=0.03)
+
+
+def test_more_uncertainty_less_risk():
+    vague, peak, sharp = (estimate("More uncertainty, less risk", scale=scale).pc for scale in (10, 1, 0.1))
+    assert vague < peak / 5 > sharp
