@@ -1,6 +1,9 @@
 """Real servers and a real Chromium, for the tests, the benchmarks and the README's screenshot."""
 
+import json
 import os
+import re
+import secrets
 import shutil
 import signal
 import socket
@@ -116,3 +119,29 @@ def nudge(page, control, key="ArrowRight"):
 
 def open_tab(page, title):
     page.locator(".pcx-tabs .lm-TabBar-tab", has_text=title).click()
+
+
+@contextmanager
+def lab(folder, **options):
+    """JupyterLab on a copy of the notebooks, with settings of its own. Yields a notebook's address from its name."""
+    token = secrets.token_hex(16)
+    private = {f"JUPYTERLAB_{kind}_DIR": str(folder / f".{kind.lower()}") for kind in ("SETTINGS", "WORKSPACES")}
+    # No news is fetched, and every cell is drawn, whether or not it is in view.
+    for plugin, values in (
+        ("apputils-extension/notification", {"fetchNews": "false", "checkForUpdates": False}),
+        ("notebook-extension/tracker", {"windowingMode": "none"}),
+    ):
+        path = folder / ".settings" / "@jupyterlab" / f"{plugin}.jupyterlab-settings"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(json.dumps(values))
+    environment = os.environ | private | {"JUPYTER_TOKEN": token}
+    with server("lab", "--folder", str(folder), env=environment, **options) as (process, address):
+        yield process, lambda name: f"{address}/lab/tree/{name}?token={token}&reset"
+
+
+def run_all_cells(page):
+    page.locator(".jp-Notebook-ExecutionIndicator[data-status=idle]").wait_for()
+    page.get_by_role("menuitem", name="Run", exact=True).click()
+    page.locator(".lm-Menu [data-command='runmenu:run-all']").click()
+    last = page.locator(".jp-CodeCell .jp-InputPrompt").last
+    last.filter(has_text=re.compile(r"\d")).wait_for(timeout=300_000)

@@ -82,7 +82,7 @@ def test_a_file_of_format_1_opens_whole():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format": 2}, "reads format 1"),
+        ({"format": 2}, "reads only the number 1"),
         ({"lead_s": None}, "lead_s is missing"),
         ({"radius_m": "ten"}, "radius_m must be a finite number"),
         ({"radius_m": 10**400}, "radius_m must be a finite number"),

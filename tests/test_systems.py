@@ -33,8 +33,10 @@ def test_a_linear_system_at_a_fixed_time_stays_normal():
     np.testing.assert_allclose(density.pdf(points), expected.pdf(points), rtol=1e-8)
 
 
-def test_a_start_on_the_event_is_not_the_event():
-    density = pcx.propagate(FALL, [0, stats.norm(10, 1)], hy.time, time=9, event=x, parameters=[10])
+@pytest.mark.parametrize("direction", ["any", "down"])
+def test_a_start_on_the_event_is_not_the_event(direction):
+    start = [0, stats.norm(10, 1)]
+    density = pcx.propagate(FALL, start, hy.time, time=9, event=x, direction=direction, parameters=[10])
     assert (density.moments.mean, density.moments.std) == pytest.approx((2, 0.2))
 
 

@@ -11,8 +11,8 @@ from ..methods import probability
 from ..orbits.elements import keplerian_to_state
 from ..scenario.model import Scenario, paper_uncertainty
 
-SPEEDS_MPS = (0.3, 3, 30, 300, 3000, 15000)
-SCALES = (0.1, 1, 10, 100)
+SPEEDS_MPS = (0.01, 0.1, 1, 10, 100, 1000, 10000)
+SCALES = (0.1, 1, 10, 30, 100)
 VARIANTS: dict[str, dict[str, Any]] = {
     "Akella": {"method": "akella"},
     "Moments, gamma": {"reference": "gamma"},

@@ -78,7 +78,7 @@ class Density:
                 f"and the values reach from {moments.support[0]:.3g} to {moments.support[1]:.3g}."
             )
         elif self._relative_width(moments) > self.reference.tail_allowance:
-            found.append("The series cannot converge: the reference's tail is too light for these moments.")
+            found.append("The series cannot converge on these moments: the reference's tail is too light.")
         elif self.terms >= 4 and np.abs(self.coefficients[-2:]).max() > max(1, np.abs(self.coefficients[:-2]).max()):
             found.append("The series is diverging: its last coefficients are its largest.")
         if moments.error > 1e-3:

@@ -1,7 +1,6 @@
 """How well a density fits draws, and the reference parameters that make it fit best."""
 
 import math
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -27,9 +26,7 @@ def ks_distance(density: Density, tally: Tally) -> float:
 
 
 def ranges(reference: Classical, moments: Moments) -> dict[str, tuple[float, float, bool]]:
-    """For each parameter: sensible ends about the moment fit, and whether it moves on a logarithmic scale."""
-    with suppress(NotApplicable):
-        reference = reference.fit(moments)
+    """For each parameter: sensible ends about its value, and whether it moves on a logarithmic scale."""
     reach = 3 * moments.std
     return {
         name: (value / 10, value * 10, True) if name in reference._positive else (value - reach, value + reach, False)
@@ -38,9 +35,12 @@ def ranges(reference: Classical, moments: Moments) -> dict[str, tuple[float, flo
 
 
 def optimise(start: Classical, moments: Moments, tally: Tally) -> Classical:
-    """The member of the family, within its tuning ranges, with the least KS distance plus negative area."""
+    """The member of the family, near the moment fit, with the least KS distance plus negative area."""
     x, shares = _checkpoints(tally, 400)
-    limits = ranges(start, moments)
+    try:
+        limits = ranges(start.fit(moments), moments)
+    except NotApplicable:
+        limits = ranges(start, moments)
 
     def member(position: Array) -> Classical:
         values = {

@@ -48,7 +48,10 @@ def event_time(system: System, state: Array, event: Any, direction: int, limit: 
     # A trajectory that starts on the event, as a ball does on the ground, has not reached it yet.
     stop = hy.t_event(event, direction=way, callback=lambda integrator, _: abs(integrator.time) <= 1e-12 * abs(limit))
     integrator = hy.taylor_adaptive(list(system), list(map(float, state)), t_events=[stop], compact_mode=True)
-    outcome = integrator.propagate_until(limit)[0]
+    # A short step leaves it behind: heyoka can take a later crossing in the same step for that one.
+    outcome = integrator.propagate_until(1e-9 * limit)[0]
+    if outcome == hy.taylor_outcome.time_limit:
+        outcome = integrator.propagate_until(limit)[0]
     _require_finite(outcome, integrator.time)
     if outcome == hy.taylor_outcome.time_limit:
         raise ValueError(f"the nominal trajectory does not reach the event by time {limit:g}: give a longer time")

@@ -30,7 +30,7 @@ class ValidityMap(Page):
         Signal().connect(self._method, self._paint)
         self._plot.on_cell(self._open)
         hint = (
-            "Pc against importance sampling's: blue is too low, orange too high, blank has no hits or no answer. "
+            "Pc against importance sampling's: blue is too low, orange too high, blank has no hits, no answer or no firm truth. "
             "Click a cell to open it."
         )
         self.children: tuple[w.Widget, ...] = (

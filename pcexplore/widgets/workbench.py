@@ -46,6 +46,7 @@ class Workbench(Page):
             explained("reference", self._family, "The shape that the moments correct."),
             explained("moments", self._count, "Each one adds a term to the series."),
             self._axes,
+            self._status,
         )
         self.children = (
             self._styles,
@@ -53,7 +54,6 @@ class Workbench(Page):
             self._message,
             box("card", self._plot),
             box("card", self._tuner.widget),
-            self._status,
         )
         self._refresh()
 

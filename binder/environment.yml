@@ -1,0 +1,16 @@
+# Binder reads this folder alone. A test keeps it in step with pyproject.toml.
+channels:
+  - conda-forge
+dependencies:
+  - python=3.11
+  - anywidget>=0.9
+  - heyoka.py>=7.11
+  - ipykernel>=7.1
+  - ipywidgets>=8.1
+  - jupyterlab>=4.4
+  - numpy>=2.0
+  - plotly>=6.0
+  - scipy>=1.15
+  - tqdm>=4.66
+  - voila>=0.5.13
+  - pip

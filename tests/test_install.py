@@ -1,0 +1,67 @@
+"""The package as users get it: from a wheel, from git, and from the environment files."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import tomllib
+
+import pytest
+import yaml
+
+from tests.browser import open_page, server, settle
+from tests.conftest import ROOT
+
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+CONDA_NAMES = {"heyoka": "heyoka.py"}
+
+
+@pytest.mark.parametrize("path", ["environment.yml", "binder/environment.yml"])
+def test_an_environment_file_is_in_step_with_pyproject(path):
+    environment = yaml.safe_load((ROOT / path).read_text())
+    python, *packages = (entry for entry in environment["dependencies"] if isinstance(entry, str) and entry != "pip")
+    wanted = [re.sub(r"^[\w-]+", lambda name: CONDA_NAMES.get(name[0], name[0]), d) for d in PROJECT["dependencies"]]
+    assert environment["channels"] == ["conda-forge"]
+    assert packages == wanted
+    assert python == "python=" + PROJECT["requires-python"].removeprefix(">=")
+
+
+def test_binders_post_build_installs_and_warms(tmp_path):
+    script = ROOT / "binder/postBuild"
+    assert os.access(script, os.X_OK)
+    assert "pip install --no-deps ." in script.read_text()
+    warm = re.search(r"^python (\S+)$", script.read_text(), re.MULTILINE)[1]
+    subprocess.run([sys.executable, warm], cwd=ROOT, env=os.environ | {"XDG_CACHE_HOME": str(tmp_path)}, check=True)
+    assert sum(path.stat().st_size for path in (tmp_path / "heyoka").rglob("*")) > 100_000
+
+
+@pytest.mark.skipif(not os.environ.get("CI"), reason="it installs every dependency afresh: set CI=1")
+@pytest.mark.parametrize("route", ["wheel", "git"])
+def test_an_install_works_outside_the_checkout(route, browser, tmp_path):
+    def run(*words):
+        return subprocess.run(words, cwd=tmp_path, check=True, stdout=subprocess.PIPE, text=True).stdout
+
+    source = f"git+{ROOT.as_uri()}"
+    if route == "wheel":
+        run(sys.executable, "-m", "build", "--outdir", tmp_path, ROOT)
+        (source,) = tmp_path.glob("*.whl")
+    run(sys.executable, "-m", "venv", "venv")
+    run(tmp_path / "venv/bin/pip", "install", "--quiet", source)
+    program = [tmp_path / "venv/bin/pcexplore"]
+
+    result = json.loads(run(*program, "pc", "example:routine", "--method", "akella", "--json"))
+    assert result["results"]["akella"]["pc"] == pytest.approx(result["stated_pc"], rel=1e-3)
+
+    with server(program=program, cwd=tmp_path) as (_, address):
+        page = open_page(browser, address)
+        settle(page)
+        assert "Trusted" in page.inner_text(".pcx-row-akella")
+        page.context.close()
+
+    folder = tmp_path / "pcexplore-notebooks"
+    folder.mkdir()
+    (folder / "1-close-approach.ipynb").write_text("my edits")
+    with server("lab", program=program, cwd=tmp_path):
+        assert {path.name for path in folder.iterdir()} == {path.name for path in ROOT.glob("notebooks/*.ipynb")}
+    assert (folder / "1-close-approach.ipynb").read_text() == "my edits"
