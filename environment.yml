@@ -10,6 +10,7 @@ dependencies:
   - jupyterlab>=4.4
   - numpy>=2.0
   - plotly>=6.0
+  - psutil>=5.9
   - scipy>=1.15
   - tqdm>=4.66
   - voila>=0.5.13

@@ -140,7 +140,7 @@ def lab(folder, **options):
 
 
 def run_all_cells(page):
-    page.locator(".jp-Notebook-ExecutionIndicator[data-status=idle]").wait_for()
+    page.get_by_text("(ipykernel) | Idle").wait_for()
     page.get_by_role("menuitem", name="Run", exact=True).click()
     page.locator(".lm-Menu [data-command='runmenu:run-all']").click()
     last = page.locator(".jp-CodeCell .jp-InputPrompt").last

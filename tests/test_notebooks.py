@@ -52,7 +52,8 @@ CLAIMS = {
     "5-tuning-a-reference": [
         "[name for name, row in families.items() if (np.diff(np.abs(np.subtract(row, 1))) < 0).all()] == ['gamma']",
         "[name for name in warned if not warned[name]] == ['gamma']",
-        "min(by_shape['8 moments']) < 1 < max(by_shape['8 moments']) and np.ptp(by_shape['4 moments']) > 1",
+        "by_shape['8 moments'][0] < by_shape['4 moments'][0] and by_shape['8 moments'][-1] > by_shape['4 moments'][-1]",
+        "shapes[np.argmin(by_shape['8 moments'])] == approx(2.5, abs=0.1) and min(by_shape['8 moments']) > 1",
         "all(abs(linear - 1) < 0.01 for _, linear in by_lead.values())",
         "1.2 < by_lead['1h'][0] < by_lead['1d'][0] < by_lead['1w'][0]",
         "sums == approx(akella, rel=1e-4) and tried[0].pc and tried[1].pc is None",

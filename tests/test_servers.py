@@ -3,6 +3,7 @@
 import signal
 import socket
 import subprocess
+import time
 
 import psutil
 import pytest
@@ -10,6 +11,18 @@ import pytest
 from pcexplore.cli import main
 from tests.browser import kernels, lab, nudge, open_page, plotted, run_all_cells, server, settle
 from tests.test_dashboard import changes
+
+
+def has_ended(process):
+    """A zombie has: it only waits for the system to note that."""
+    try:
+        for _ in range(100):
+            if process.status() == psutil.STATUS_ZOMBIE:
+                return True
+            time.sleep(0.1)
+    except psutil.NoSuchProcess:
+        return True
+    return False
 
 
 @pytest.mark.parametrize("command", ["serve", "lab"])
@@ -31,7 +44,7 @@ def test_ctrl_c_ends_cleanly_and_leaves_no_kernel(browser, visited):
         process.send_signal(signal.SIGINT)
         assert "Traceback" not in process.communicate(timeout=60)[1]
         assert process.returncode == 0
-    assert not psutil.wait_procs(running, timeout=10)[1]
+    assert all(map(has_ended, running))
     if visited:
         page.context.close()
 
@@ -48,4 +61,12 @@ def test_a_lesson_is_live_in_jupyterlab(browser, tmp_path):
         assert not page.errors
         running = kernels(process)
         page.context.close()
-    assert not psutil.wait_procs(running, timeout=10)[1]
+    assert all(map(has_ended, running))
+
+
+def test_the_dashboard_works_inside_a_jupyter_server_as_on_binder(browser, tmp_path):
+    with lab(tmp_path) as (_, address_of):
+        page = open_page(browser, address_of("dashboard.ipynb").replace("/lab/tree/", "/voila/render/"))
+        settle(page)
+        assert changes(page, lambda: nudge(page, "control-moments"))
+        page.context.close()

@@ -8,8 +8,12 @@ import socket
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
+
+import psutil
 
 from ..checks import whole_number
 
@@ -41,43 +45,47 @@ def _port(wanted: int | None) -> int:
     return port
 
 
-def _run(module: str, arguments: list[str], as_root: list[str]) -> int:
-    """Run a Jupyter server until it ends. One stop signal makes it shut its kernels down, with no question asked."""
+def _kill(server: subprocess.Popen[bytes]) -> None:
+    """End a server and its kernels at once. A browser that it opened is left alone."""
+    with suppress(psutil.NoSuchProcess):
+        parent = psutil.Process(server.pid)
+        parent.suspend()  # so that it starts no more
+        for child in parent.children():
+            with suppress(psutil.Error):
+                if "ipykernel_launcher" in child.cmdline():
+                    child.kill()
+    server.kill()
+
+
+def _run(arguments: list[str], scratch: str, end: Callable[[subprocess.Popen[bytes]], None]) -> int:
+    """Run a Jupyter server until it ends. A stop signal makes us `end` it, with no question asked."""
     from ipykernel.kernelspec import get_kernel_dict  # `pcexplore pc` should not wait for it
 
-    with tempfile.TemporaryDirectory(prefix="pcexplore-") as scratch:
-        # Whatever "python3" kernel the user has elsewhere, the notebooks must run on this interpreter.
-        kernel = Path(scratch, "kernels", "python3")
-        kernel.mkdir(parents=True)
-        # A signal would reach a kernel that is still starting, and make it print a traceback.
-        (kernel / "kernel.json").write_text(json.dumps(get_kernel_dict() | {"interrupt_mode": "message"}))
-        search = os.pathsep.join(filter(None, [scratch, os.environ.get("JUPYTER_PATH")]))
-        command = [
-            sys.executable,
-            "-m",
-            module,
-            *arguments,
-            "--MappingKernelManager.transport_encryption=auto",
-            *(as_root if hasattr(os, "geteuid") and not os.geteuid() else []),
-        ]
-        server = subprocess.Popen(
-            command, env=os.environ | {"JUPYTER_PATH": search}, stdin=subprocess.DEVNULL, start_new_session=True
-        )
-        stopped: list[int] = []
+    # Whatever "python3" kernel the user has elsewhere, the notebooks must run on this interpreter.
+    kernel = Path(scratch, "kernels", "python3")
+    kernel.mkdir(parents=True)
+    (kernel / "kernel.json").write_text(json.dumps(get_kernel_dict()))
+    search = os.pathsep.join(filter(None, [scratch, os.environ.get("JUPYTER_PATH")]))
+    server = subprocess.Popen(
+        [sys.executable, "-m", *arguments, "--MappingKernelManager.transport_encryption=auto"],
+        env=os.environ | {"JUPYTER_PATH": search},
+        stdin=subprocess.DEVNULL,
+        start_new_session=True,
+    )
+    stopped: list[int] = []
 
-        def stop(number: int, frame: Any) -> None:
-            if not stopped:
-                server.terminate()
-            stopped.append(number)
+    def stop(number: int, frame: Any) -> None:
+        stopped.append(number)
+        (end if len(stopped) == 1 else _kill)(server)
 
-        numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
-        earlier = {number: signal.signal(number, stop) for number in numbers}
-        try:
-            status = server.wait()
-        finally:
-            for number, handler in earlier.items():
-                signal.signal(number, handler)
-        return 0 if stopped else status
+    numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    earlier = {number: signal.signal(number, stop) for number in numbers}
+    try:
+        status = server.wait()
+    finally:
+        for number, handler in earlier.items():
+            signal.signal(number, handler)
+    return 0 if stopped else status
 
 
 def serve(options: dict[str, Any]) -> int:
@@ -95,7 +103,9 @@ def serve(options: dict[str, Any]) -> int:
         "--VoilaConfiguration.extension_denylist=jupyterlab-plotly",  # 5 MB that the page does not use
         "--MappingKernelManager.cull_idle_timeout=600",  # for a browser that left without saying so
     ]
-    return _run("voila", arguments, [])
+    with tempfile.TemporaryDirectory(prefix="pcexplore-") as scratch:
+        # Its kernels hold nothing to save, and Voilà's own shutdown fails while one is starting.
+        return _run(["voila", *arguments, f"--Voila.connection_dir_root={scratch}"], scratch, _kill)
 
 
 def lab(options: dict[str, Any]) -> int:
@@ -111,5 +121,7 @@ def lab(options: dict[str, Any]) -> int:
         f"--port={port}",
         "--ServerApp.port_retries=0",
         *(["--no-browser"] if options["no_browser"] else []),
+        *(["--allow-root"] if hasattr(os, "geteuid") and not os.geteuid() else []),
     ]
-    return _run("jupyterlab", arguments, ["--allow-root"])
+    with tempfile.TemporaryDirectory(prefix="pcexplore-") as scratch:
+        return _run(["jupyterlab", *arguments], scratch, subprocess.Popen.terminate)

@@ -30,8 +30,8 @@ class ValidityMap(Page):
         Signal().connect(self._method, self._paint)
         self._plot.on_cell(self._open)
         hint = (
-            "Pc against importance sampling's: blue is too low, orange too high, blank has no hits, no answer or no firm truth. "
-            "Click a cell to open it."
+            "Pc against importance sampling's: blue is too low, orange too high. "
+            "A blank has no hits, no answer or no firm truth. Click a cell to open it."
         )
         self.children: tuple[w.Widget, ...] = (
             self._styles,
