@@ -15,7 +15,6 @@ from .taylor.evaluation import at_points
 from .taylor.event import by_time_power
 
 __all__ = [
-    "TaylorMap",
     "closest_approach",
     "draw",
     "event_map",

@@ -6,6 +6,8 @@ import pytest
 from scipy import integrate, stats
 
 import pcexplore as pcx
+from pcexplore.orbits import dynamics
+from pcexplore.orbits.kepler import dot
 
 x, v = hy.make_vars("x", "v")
 FALL = [(x, v), (v, -hy.par[0])]
@@ -65,3 +67,19 @@ def test_mistakes_are_named(changes, message):
     keywords = {"initial": [stats.norm(10, 1), 0], "quantity": v, "time": 9, "event": x, "parameters": [10]}
     with pytest.raises(ValueError, match=message):
         pcx.propagate(FALL, **keywords | changes)
+
+
+def test_heyokas_event_detection_gives_the_closed_forms_moments_of_an_encounter():
+    errors = pcx.Uncertainty.from_deviations([5, 5, 5])  # the same in any axes
+    scenario = pcx.load("paper:2", lead=600, uncertainty=errors)
+    system, initial, states = [], [], []
+    for name, body in zip("ab", scenario.bodies, strict=True):
+        states.append(hy.make_vars(*(f"{name}{i}" for i in range(6))))
+        system += zip(states[-1], dynamics.rates("kepler", states[-1]), strict=True)
+        start = dynamics.propagate("kepler", np.array(body.state_m_mps)[:, None], -600)[:, 0]
+        initial += [*(stats.norm(centre, 5) for centre in start[:3]), *start[3:]]
+    relative = [b - a for a, b in zip(*states, strict=True)]
+    square, closing = dot(relative, relative), dot(relative, relative[3:])
+    general = pcx.propagate(system, initial, square, time=700, event=closing, direction="up", order=3)
+    closed = pcx.probability(scenario, order=3, reference="normal").density
+    np.testing.assert_allclose(general.moments.raw, closed.moments.raw, rtol=1e-6)

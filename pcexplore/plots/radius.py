@@ -40,5 +40,5 @@ def draw(radii_m: Array, curves: Mapping[str, Array], band: tuple[Array, Array] 
             )
     traces.append(style.curve("Radius", [radius_m] * 2, [floor, 2], style.COLLISION, 2, showlegend=False))
     x = style.axis("Collision radius (m)", True, (radii_m[0], radii_m[-1]))
-    legend = style.LEGEND | {"x": 1, "xanchor": "right", "font": {"size": 10}}
+    legend = style.LEGEND | {"x": -0.15, "font": {"size": 10}}
     return style.figure(traces, x, style.axis("Pc", True, (floor, 2)), showlegend=True, legend=legend)
