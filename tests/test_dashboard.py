@@ -89,7 +89,7 @@ def test_the_controls_and_the_plot_need_no_scrolling(page):
         page.set_viewport_size({"width": width, "height": 1024})
         page.wait_for_function("document.querySelector('.pcx').scrollWidth <= innerWidth")
         cards = "[...document.querySelectorAll('.pcx-card > .pcx-plot')]"
-        page.wait_for_function(cards + ".every(plot => plot.firstChild.layout.width === plot.clientWidth)")
+        page.wait_for_function(cards + ".every(plot => plot.firstChild.layout?.width === plot.clientWidth)")
 
 
 def test_the_reference_lab(page):

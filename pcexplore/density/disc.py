@@ -49,15 +49,11 @@ def _gaussian(x: Array, sigma: Array) -> Array:
     return np.exp(-0.5 * (x / sigma) ** 2) / (math.sqrt(2 * math.pi) * sigma)
 
 
-@cache
-def _panels(count: int) -> tuple[Array, Array]:
-    nodes, weights = special.roots_legendre(16) if count else special.roots_legendre(12)
-    count = max(count, 1)
-    return ((np.arange(count)[:, None] + (nodes + 1) / 2) / count).ravel(), np.tile(weights / 2 / count, count)
-
-
 def _around(across: Across, mean: Array, deviation: Array, radius: float | Array) -> Array:
-    """Integrate over the angle θ, where the thin coordinate is radius·sin θ, doubling the nodes until it settles."""
+    """Integrate over the angle θ, where the thin coordinate is radius·sin θ, adding nodes until it settles.
+
+    At each end the integrand vanishes or is mirrored, so the midpoint rule converges exponentially.
+    """
     columns = np.broadcast_arrays(
         np.maximum(radius, 1e-150), np.abs(mean[..., 0]), mean[..., 1], deviation[..., 0], deviation[..., 1]
     )
@@ -65,16 +61,16 @@ def _around(across: Across, mean: Array, deviation: Array, radius: float | Array
     wide, thin = np.maximum(wide, 1e-7 * r), np.maximum(thin, 1e-7 * r)
     start, end = (np.arcsin(np.clip((thin_mean + sigmas * thin) / r, -1, 1)) for sigmas in (-39, 39))
     result, active = np.full(r.size, -1.0), np.arange(r.size)
-    for count in (0, *2 ** np.arange(9)):
-        nodes, weights = _panels(int(count))
+    for count in (5, 6, 9, *2 ** np.arange(4, 14)):
+        nodes = (np.arange(count) + 0.5) / count
         span = (end - start)[active]
         sine = np.sin(start[active] + span * nodes)
         values = _gaussian(r[active] * sine - thin_mean[active], thin[active])
         values *= across(r[active] * np.sqrt(1 - sine * sine), wide_mean[active], wide[active])
-        estimate = span[:, 0] * (values @ weights)
+        estimate = span[:, 0] * (values @ np.full(count, 1 / count))
         # Coarse rules can both step over a narrow peak and agree on zero.
         unsettled = (np.abs(estimate - result[active]) > 1e-8 * estimate) | (
-            (estimate == 0) & (span[:, 0] > 0) & (count < 8)
+            (estimate == 0) & (span[:, 0] > 0) & (count < 128)
         )
         result[active] = estimate
         active = active[unsettled]

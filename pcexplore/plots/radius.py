@@ -16,7 +16,7 @@ _LINES = {
     "moments": (2, "solid"),
     "akella": (2, "dash"),
 }
-_SHORT = {"importance": "Truth", "tmc": "Taylor MC", "mc": "MC"}
+_SHORT = {"importance": "Truth", "tmc": "Taylor", "mc": "MC"}
 
 
 def draw(radii_m: Array, curves: Mapping[str, Array], band: tuple[Array, Array] | None, radius_m: float) -> go.Figure:
@@ -40,5 +40,5 @@ def draw(radii_m: Array, curves: Mapping[str, Array], band: tuple[Array, Array] 
             )
     traces.append(style.curve("Radius", [radius_m] * 2, [floor, 2], style.COLLISION, 2, showlegend=False))
     x = style.axis("Collision radius (m)", True, (radii_m[0], radii_m[-1]))
-    legend = style.LEGEND | {"x": -0.15, "font": {"size": 10}}
+    legend = style.LEGEND | {"font": {"size": 9.5}}
     return style.figure(traces, x, style.axis("Pc", True, (floor, 2)), showlegend=True, legend=legend)

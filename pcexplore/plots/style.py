@@ -107,10 +107,12 @@ def lines(
     log_x: bool = False,
     log_y: bool = False,
 ) -> go.Figure:
-    """Named curves over one x."""
+    """Named curves over one x. One that is named after a method takes its colour."""
     palette = [COLOURS["moments"], COLOURS["akella"], COLOURS["importance"], COLOURS["tmc"], NEGATIVE, REFERENCE]
     mode = "lines+markers" if np.size(x) < 20 else "lines"
+    own = {NAMES[method]: colour for method, colour in COLOURS.items()}
     traces = [
-        curve(escape(name), x, y, palette[i % len(palette)], mode=mode) for i, (name, y) in enumerate(curves.items())
+        curve(escape(name), x, y, own.get(name, palette[i % len(palette)]), mode=mode)
+        for i, (name, y) in enumerate(curves.items())
     ]
     return figure(traces, axis(escape(x_title), log_x), axis(escape(y_title), log_y))

@@ -32,6 +32,10 @@ function render({ model, el }) {
   function paint() {
     if (!plotly || !el.clientWidth || !model.get("figure_json")) return;
     const { data, layout } = JSON.parse(model.get("figure_json"));
+    if (box.layout && box.layout.width !== el.clientWidth) {
+      plotly.purge(box); // or the legend keeps the margin that it needed at the old width
+      listening = false;
+    }
     layout.width = el.clientWidth;
     layout.height = el.clientHeight;
     layout.font.color = getComputedStyle(el).color;

@@ -44,9 +44,7 @@ def table(scenario: Scenario, estimates: Mapping[str, Estimate], judged: bool) -
     """Until the estimates are `judged`, it asks for no verdict, since that may take a while."""
     rows = [_row(method, estimates.get(method), judged) for method in ORDER]
     if scenario.stated_pc is not None:
-        stated = (
-            f'<td class="pcx-pc">{scenario.stated_pc:.3e}</td><td colspan="3">for its own radius and covariances</td>'
-        )
+        stated = f'<td>{scenario.stated_pc:.3e}</td><td colspan="3">for its own radius and covariances</td>'
         rows.append(f'<tr><th scope="row"><i></i>Stated in the file</th>{stated}</tr>')
     reasons = []
     for method in (method for method in ORDER if method in estimates and (judged or estimates[method].pc is None)):
