@@ -1,5 +1,6 @@
 """The methods' speed, each beside its baseline."""
 
+import random
 import time
 import tracemalloc
 from collections.abc import Iterator
@@ -67,9 +68,13 @@ def _one_state_s() -> float:
 
 
 def draws() -> Iterator[Row]:
-    scenario, state = pcx.load("paper:1"), _one_state_s()
+    state = _one_state_s()
+
+    def run(method: str) -> None:  # a polynomial that was never seen, so that compiling it is counted
+        pcx.probability(pcx.load("paper:1", scale=1 + 1e-3 * random.random()), method, samples=PAPER_DRAWS)
+
     for method, work, limit in (("mc", "Monte Carlo draw", 10), ("tmc", "Taylor Monte Carlo draw, order 4", 4)):
-        whole = seconds(partial(pcx.probability, scenario, method, samples=PAPER_DRAWS), 3)
+        whole = seconds(partial(run, method))
         cost = whole / PAPER_DRAWS / state
         yield Row(
             f"One {work}",

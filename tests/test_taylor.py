@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import pcexplore as pcx
 from pcexplore import steps
 from pcexplore.encounter.cloud import cloud_of
-from pcexplore.encounter.maps import miss_map
+from pcexplore.encounter.maps import miss_map, squared_distance
 from pcexplore.taylor.algebra import Polynomial, algebra
 from pcexplore.taylor.evaluation import at_points, on_grid
 
@@ -83,3 +83,10 @@ def test_only_the_truncated_square_goes_negative():
 def test_inputs_of_the_wrong_shape_are_refused():
     with pytest.raises(ValueError, match="6 inputs"):
         steps.event_map(pcx.load("paper:1"))(np.zeros((10, 6)))
+
+
+@pytest.mark.parametrize("truncate", [True, False])
+def test_a_compiled_polynomial_gives_the_same_values(truncate):
+    scenario = pcx.load("paper:12")
+    square, inputs = squared_distance(cloud_of(scenario), 3, truncate), steps.draw(scenario, 100)
+    np.testing.assert_allclose(square.compiled()(inputs), square(inputs), rtol=1e-9)

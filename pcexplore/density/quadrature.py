@@ -1,7 +1,7 @@
 """Tensor Gauss rules over independent inputs, with few nodes where a function barely varies."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 
@@ -10,7 +10,7 @@ import numpy as np
 from ..checks import Array
 from ..laws import Law, all_normal, gauss_rule, probe
 from ..taylor.algebra import Polynomial
-from ..taylor.evaluation import at_points, on_grid
+from ..taylor.evaluation import at_points, compiled, on_grid
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,10 @@ class Quantity:
 
     def __call__(self, y: Array) -> Array:
         return self._combine(at_points(self.polynomials, y))
+
+    def compiled(self) -> Callable[[Array], Array]:
+        function = compiled(self.polynomials)
+        return lambda y: self._combine(function(y))
 
     def _combine(self, values: Sequence[Array] | Array) -> Array:
         return np.sum(np.square(values), axis=0) if self.squared else values[0]

@@ -1,6 +1,7 @@
 """Taylor Monte Carlo: the same draws, through the D² polynomial."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import lru_cache
 
 import numpy as np
 
@@ -13,10 +14,21 @@ from .counting import binomial_interval, few_hits_notes, over_draws
 from .estimate import Estimate, Verdict
 from .settings import Settings
 
+_WORTH_COMPILING = 2**21  # draws
+_MAX_COMPILED_TERMS = 2000
+
+
+@lru_cache(maxsize=4)
+def _compiled(cloud: Cloud, order: int, truncate: bool) -> Callable[[Array], Array]:
+    square = squared_distance(cloud, order, truncate)
+    terms = len(square.polynomials) * square.polynomials[0].algebra.size
+    return square.compiled() if terms <= _MAX_COMPILED_TERMS else square
+
 
 def squares(cloud: Cloud, settings: Settings, skip: int = 0) -> Iterator[Array]:
     """Each draw's D², a chunk at a time."""
-    polynomial = squared_distance(cloud, settings.order, settings.truncate)
+    build = _compiled if settings.draws() >= _WORTH_COMPILING else squared_distance
+    polynomial = build(cloud, settings.order, settings.truncate)
     return over_draws(cloud, settings.draws(), settings.seed, polynomial, skip)
 
 

@@ -3,7 +3,9 @@
 import math
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import Any
 
+import heyoka as hy
 import numpy as np
 
 from ..checks import Array
@@ -53,6 +55,19 @@ def at_points(polynomials: Sequence[Polynomial], points: Array) -> Array:
         for row, form in zip(values, forms, strict=True):
             row[some] = np.einsum("tij,tij->tj", tiles[:, : len(form)], form @ tiles).ravel()
     return values[:, :count]
+
+
+def compiled(polynomials: Sequence[Polynomial]) -> Any:
+    """`at_points` as machine code, by Horner's scheme: many times faster, after a quarter of a millisecond a term."""
+    space = polynomials[0].algebra
+    variables = [hy.expression(f"x{i}") for i in range(space.variables)]
+
+    def nested(terms: dict[tuple[int, ...], float], factors: tuple[int, ...]) -> Any:
+        following = range(factors[-1] if factors else 0, space.variables) if len(factors) < space.order else ()
+        return sum((variables[v] * nested(terms, (*factors, v)) for v in following), hy.expression(terms[factors]))
+
+    tables = [dict(zip(space.factors, p.coefficients.tolist(), strict=True)) for p in polynomials]
+    return hy.cfunc([nested(terms, ()) for terms in tables], variables)
 
 
 @lru_cache(maxsize=128)
