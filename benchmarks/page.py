@@ -42,7 +42,7 @@ def _load_s(browser, address: str) -> float:
 
 def _repaints_s(page, pause_s: float) -> list[float]:
     times = []
-    for control in ("moments", "radius", "scale", "lead") * 3:
+    for control in ("moments", "radius", "scale", "lead") * 6:
         for key in ("ArrowRight",) * 3 + ("ArrowLeft",) * 3:
             page.evaluate(_WATCH)
             nudge(page, f"control-{control}", key)

@@ -58,3 +58,16 @@ def test_the_most_probable_collision_is_on_the_near_rim():
     z, approach = most_probable(cloud_of(crossing(70, ROUND)), 10.0)
     np.testing.assert_allclose(z, [3, 0, 0], atol=0.01)
     assert approach.distance_m[0] == pytest.approx(10, rel=0.01)
+
+
+def test_collisions_that_the_regions_miss_are_still_counted():
+    primary = [-5450270.42968, 4997430.30915, 461189.82886, -3729.50798411, -4388.9005734, 4366.57142347]
+    secondary = [-5450344.81343, 4997442.67302, 461219.64054, -3729.49187441, -4388.86655433, 4366.5975103]
+    errors = (
+        pcx.Uncertainty.from_deviations([25.817, 543.58, 25.817], [0.007869, 0.007439, 0.018271]),
+        pcx.Uncertainty.from_deviations([27.118, 331.19, 27.118]),
+    )
+    scenario = pcx.Scenario.from_states(primary, secondary, errors, lead="1d", radius=15.36, coordinates="equinoctial")
+    weighted, counted = pcx.probability(scenario, "importance"), pcx.probability(scenario, "mc", samples=2**21)
+    assert weighted.low < counted.high
+    assert counted.low < weighted.high

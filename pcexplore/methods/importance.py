@@ -105,7 +105,13 @@ def run(cloud: Cloud, radius_m: float, seed: int, precision: float) -> Run:
     if hits < _COMMON * PILOT and (points := _collisions(cloud, radius_m)):
         at_approach, at_time = _misses(cloud)
         mixture.cover(at_approach, points, None if cloud.is_brief else at_time)
-    sample = mixture.run(precision, _WORK[cloud.dynamics] // (2 * len(mixture.regions) or 1))
+    work, cost = _WORK[cloud.dynamics], 2 * len(mixture.regions) or 1
+    sample = mixture.run(precision, work // cost)
+    pc, error = sample.probability()
+    if mixture.regions and error > 3 * precision * pc and pc * work > 20:
+        # Uneven weights mean that the regions miss some collisions. Plain draws are cheap, and find those.
+        mixture.dilute(cost / 2)
+        sample = mixture.run(precision, work // 2)
     solves, failed = (sum(getattr(region, name) for region in mixture.regions) for name in ("solves", "failed_solves"))
     unreachable = cloud.is_brief and not mixture.regions and not sample.weight.size and not sample.lost
     return Run(sample, bool(mixture.regions), unreachable, failed / max(solves, 1), time.perf_counter() - began)

@@ -106,6 +106,10 @@ class Mixture:
         self._shares = kept * first + (1 - kept) * shares
         return effective
 
+    def dilute(self, factor: float) -> None:
+        """Draw from the regions `factor` times less often, and from the inputs' own law instead."""
+        self._shares = np.append(1 - self._shares[1:].sum() / factor, self._shares[1:] / factor)
+
     def run(self, precision: float, max_draws: int) -> Sample:
         """Draw until the 95% interval is within `precision` of the estimate."""
         following, self._lost = self._sequence(REPLICATES), 0
