@@ -101,7 +101,8 @@ def main() -> None:
     table("Within a factor of ten", lambda pairs: sum(0.1 <= (e.pc or 0) / c.truth <= 10 for c, e in pairs))
     table("Within 10%", lambda pairs: sum(error(c, e) <= 0.1 for c, e in pairs))
     table("Within 3% + 3σ", lambda pairs: sum(error(c, e, 3) <= 0.03 for c, e in pairs))
-    table("Worst error beyond 3σ", lambda pairs: f"{max(error(c, e, 3) for c, e in pairs):.2%}")
+    worst = {g: max(error(c, e, 3) for c, e in results["importance"] if c.group == g) for g in groups}
+    print("\nimportance, worst error beyond 3σ:", *(f"{group}: {value:.2%};" for group, value in worst.items()))
     judged = [pair for name, pairs in results.items() if name != "importance" for pair in pairs]
     close = [estimate.trusted for case, estimate in judged if error(case, estimate) <= 0.03]
     print(f"\nWorst trusted akella or moments estimate: {max(error(c, e) for c, e in judged if e.trusted):.1%} off")

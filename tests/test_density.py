@@ -130,3 +130,11 @@ def test_impossible_parameters_are_named():
         pcx.Gamma(0, 1)
     with pytest.raises(ValueError, match="lower bound must be below"):
         pcx.Uniform(2, 1)
+
+
+def test_a_tally_counts_the_same_however_its_draws_arrive():
+    values, tally = np.random.default_rng(0).standard_normal(700_000), Tally()
+    for chunk in np.array_split(values, 50):
+        tally.add(chunk)
+    assert tally.below([-2, 0, 9]).tolist() == [np.sum(values < x) for x in (-2, 0, 9)]
+    assert np.array_equal(tally.first, np.sort(values[:14_000]))

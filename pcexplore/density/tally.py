@@ -1,11 +1,14 @@
 """Draws of a quantity, kept so that they can be counted below any value."""
 
+from itertools import takewhile
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..checks import Array
+
+_MERGED = 2**18  # small chunks are joined up to this size, since each one costs a search
 
 
 class Tally:
@@ -25,6 +28,9 @@ class Tally:
         """Values that are not finite count as draws that are below nothing."""
         finite = values[np.abs(values) < np.finfo(self._dtype).max]
         self._chunks.append(np.sort(finite.astype(self._dtype)))
+        small = list(takewhile(lambda chunk: chunk.size < _MERGED, self._chunks[:0:-1]))
+        if sum(chunk.size for chunk in small) >= _MERGED:
+            self._chunks[-len(small) :] = [np.sort(np.concatenate(small))]
         self.count += values.size
         self.lost += values.size - finite.size
 

@@ -124,7 +124,7 @@ class Results:
         try:
             if not cloud_of(view.scenario).laws:
                 raise NotApplicable
-            for _ in range(at_most):
+            for turn in range(at_most):
                 if run.done:
                     return
                 self._status(
@@ -134,8 +134,9 @@ class Results:
                 self._count(view)
                 self._show_density(view)
                 self._show_table(view)
-                self._show_radius(view)
-                self._show_scores(view)
+                if run.done or turn % 4 == 3:  # a browser that is busy repainting answers a slider late
+                    self._show_radius(view)
+                    self._show_scores(view)
         except NotApplicable:
             self._estimate(view, name)  # which says why
             self._show_table(view)
