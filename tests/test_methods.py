@@ -186,3 +186,12 @@ def test_settings_past_a_limit_are_refused_with_the_limit(keywords, message):
 def test_an_estimate_crosses_between_processes(method):
     estimate = pcx.probability(pcx.load("paper:1"), method, samples=1000)
     assert pickle.loads(pickle.dumps(estimate)).to_dict() == estimate.to_dict()
+
+
+def test_a_series_that_overflows_says_so_and_auto_stops_short_of_it():
+    scenario = pcx.load("paper:6", radius=50, uncertainty="skewed", scale=10)
+    settings = {"order": 6, "moments": 12, "truncate": False}
+    fixed = pcx.probability(scenario, reference="linearised", **settings)
+    assert fixed.pc is None
+    assert "overflows" in fixed.notes[0]
+    assert 0 < pcx.probability(scenario, **settings).pc < 1

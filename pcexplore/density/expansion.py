@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import Array
+from ..checks import Array, NotApplicable
 from ..orthogonal import Recurrence
 from .moments import Moments
 from .references import Reference
@@ -19,7 +19,13 @@ def _expectations(recurrence: Recurrence, moments: Moments) -> Array:
     earlier, current = np.zeros(len(a) + 2), moments.standardised[: len(a) + 1]
     coefficients = [1.0]
     for k in range(len(a)):
-        earlier, current = current, (current[1:] - a[k] * current[:-1] - b[k - 1] * earlier[:-2]) / b[k]
+        with np.errstate(over="ignore", invalid="ignore"):
+            earlier, current = current, (current[1:] - a[k] * current[:-1] - b[k - 1] * earlier[:-2]) / b[k]
+        if not abs(current[0]) < 1e150:
+            raise NotApplicable(
+                f"the series overflows at moment {k + 1}, as the reference is far narrower than the moments: "
+                "try fewer of them, a lower Taylor order or another reference"
+            )
         coefficients.append(current[0])
     return np.array(coefficients)
 

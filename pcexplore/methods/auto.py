@@ -22,7 +22,12 @@ class Stop(NamedTuple):
 
 def _best_stop(reference: Reference, moments: Moments, count: int, threshold: float) -> Stop:
     """The most moments at which the series is settled or, if it never is, its smallest terms."""
-    sums = Density(reference, moments, count).partial_sums(0.0, threshold)
+    try:
+        sums = Density(reference, moments, count).partial_sums(0.0, threshold)
+    except NotApplicable:  # the later terms overflow
+        if count <= 2:
+            raise
+        return _best_stop(reference, moments, count - 1, threshold)
     steps = np.abs(np.diff(sums)) / np.maximum(np.abs(sums[:-1]), 1e-300)
     changes = np.where((sums[:-2] < 0) | (sums[:-2] > 1 + 1e-9), np.inf, np.maximum(steps[:-1], steps[1:]))
     settled = np.flatnonzero(changes < _SETTLED)
