@@ -45,32 +45,22 @@ def axis(title: str, log: bool = False, ends: Sequence[float] | None = None, **m
     return settings | more
 
 
+def _scatter(name: str, x: ArrayLike, y: ArrayLike, **look: Any) -> Trace:
+    return {"type": "scatter", "name": name, "x": np.asarray(x), "y": np.asarray(y)} | look
+
+
 def curve(
     name: str, x: ArrayLike, y: ArrayLike, colour: str, width: float = 2, dash: str = "solid", **more: Any
 ) -> Trace:
     line = {"color": colour, "width": width, "dash": dash}
-    return {
-        "type": "scatter",
-        "name": name,
-        "x": np.asarray(x),
-        "y": np.asarray(y),
-        "mode": "lines",
-        "line": line,
-    } | more
+    return _scatter(name, x, y, mode="lines", line=line) | more
 
 
 def dots(
     name: str, x: ArrayLike, y: ArrayLike, colour: str, size: float = 5, symbol: str = "circle", **more: Any
 ) -> Trace:
     marker = {"color": colour, "size": size, "symbol": symbol}
-    return {
-        "type": "scatter",
-        "name": name,
-        "x": np.asarray(x),
-        "y": np.asarray(y),
-        "mode": "markers",
-        "marker": marker,
-    } | more
+    return _scatter(name, x, y, mode="markers", marker=marker) | more
 
 
 def area(name: str, x: ArrayLike, y: ArrayLike, colour: str, opacity: float, **more: Any) -> Trace:

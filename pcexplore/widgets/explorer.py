@@ -4,7 +4,6 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from html import escape
 from typing import Any
 
 import ipywidgets as w
@@ -19,7 +18,7 @@ from ..scenario.source import from_bytes, load
 from . import transfer
 from .controls import HINTS, Controls, View
 from .guided import CASES, OPENING
-from .page import Page, Signal, box, html
+from .page import Page, Signal, box, html, paragraphs
 from .results import Results
 from .snippet import snippet
 from .tuner import Tuner
@@ -122,7 +121,7 @@ class Explorer(Page):
     def _show_lesson(self, case: str) -> None:
         with self._signal.quiet():
             self._guide.value = case
-        self._lesson.value = f"<p>{escape(CASES[case].lesson)}</p>" if case else ""
+        self._lesson.value = paragraphs([CASES[case].lesson]) if case else ""
 
     def _open_case(self) -> None:
         if case := self._guide.value:

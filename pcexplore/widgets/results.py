@@ -171,13 +171,11 @@ class Results:
         if cloud_of(view.scenario).laws:
             with suppress(NotApplicable):
                 curves["akella"] = akella.curve(cloud_of(view.scenario), radii)
-        curves |= {
-            name: run.tally.below(radii**2) / run.tally.count for name, run in self._runs.items() if run.tally.count
-        }
-        tally = self._runs["mc"].tally
-        figure = radius.draw(
-            radii, curves, binomial_interval(tally.below(radii**2), tally.count), view.scenario.radius_m
-        )
+        tallies = {name: run.tally for name, run in self._runs.items()}
+        hits = {name: tally.below(radii**2) for name, tally in tallies.items()}
+        curves |= {name: hits[name] / tally.count for name, tally in tallies.items() if tally.count}
+        band = binomial_interval(hits["mc"], tallies["mc"].count)
+        figure = radius.draw(radii, curves, band, view.scenario.radius_m)
         self._worker.check()
         self.radius.show(figure)
 

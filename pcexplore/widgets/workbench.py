@@ -10,6 +10,7 @@ from ..density.expansion import Density
 from ..density.references import CLASSICAL, Classical, resolve
 from ..density.tally import Tally
 from ..plots import pdf
+from .controls import HINTS
 from .page import Page, Signal, box, explained
 from .plot import Plot
 from .tuner import Tuner
@@ -43,8 +44,8 @@ class Workbench(Page):
         signal.connect(self._axes, self._refresh)
         controls = box(
             "strip",
-            explained("reference", self._family, "The shape that the moments correct."),
-            explained("moments", self._count, "Each one adds a term to the series."),
+            explained("reference", self._family, HINTS["reference"]),
+            explained("moments", self._count, HINTS["moments"]),
             self._axes,
             self._status,
         )
