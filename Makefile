@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 # A file's tests share their costly fixtures, so each file stays on one worker.
 PARALLEL ?= --numprocesses auto --maxprocesses 4 --dist loadfile
-ENGINE := methods tilt density orbits taylor rate scenario moments systems cdm
+ENGINE := methods tilt density orbits taylor rate scenario systems
 
 .PHONY: run lab test quick lint bench docs screenshot
 
@@ -16,7 +16,7 @@ test: .venv/installed-dev
 	$(BIN)/pytest $(PARALLEL) $(ARGS)
 
 quick: .venv/installed-dev
-	$(BIN)/pytest $(PARALLEL) $(ENGINE:%=tests/test_%.py) $(ARGS)
+	$(BIN)/pytest $(PARALLEL) $(ENGINE:%=tests/%) $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

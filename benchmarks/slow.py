@@ -14,8 +14,8 @@ import numpy as np
 
 import pcexplore as pcx
 from pcexplore.encounter.cloud import cloud_of
-from pcexplore.encounter.flux import flux_of
 from pcexplore.orbits import elements, kepler
+from pcexplore.rate.flux import flux_of
 
 from .timing import Row, cold, seconds, text
 

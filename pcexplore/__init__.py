@@ -13,14 +13,14 @@ from typing import TYPE_CHECKING
 from .batch.compare import compare
 from .batch.runs import benchmark, run_sources
 from .batch.validity import SCALES, SPEEDS_MPS
-from .density.expansion import Density
 from .density.joint import JointDensity
 from .density.references import Beta, Family, Gamma, Normal, Tuned, Uniform
+from .density.series import Density
+from .files.sources import load, load_all
 from .methods import probability
 from .methods.dilution import maximum_pc
 from .methods.estimate import Estimate
 from .scenario.model import Scenario
-from .scenario.source import load, load_all
 from .scenario.uncertainty import Uncertainty
 from .systems import density_from_moments, propagate
 

@@ -15,10 +15,10 @@ from numpy.typing import ArrayLike
 
 from .arrays import Array
 from .checks import ORDERS, SEEDS, WrongType, number, positive, quoted, whole_number
-from .density.expansion import Density
 from .density.moments import Moments
 from .density.reconstruct import reconstruct
 from .density.references import ReferenceLike
+from .density.series import Density
 from .encounter import maps
 from .encounter.cloud import cloud_of
 from .methods.moments import moments_for

@@ -28,7 +28,7 @@ def data():
 
 @pytest.fixture(scope="session")
 def cdm_text():
-    return (ROOT / "pcexplore/scenario/data/routine.cdm").read_text(encoding="utf-8")
+    return (ROOT / "pcexplore/files/data/routine.cdm").read_text(encoding="utf-8")
 
 
 @pytest.fixture(scope="session")

@@ -7,7 +7,7 @@ from xml.sax.saxutils import escape
 
 import numpy as np
 
-from pcexplore.scenario.source import from_bytes
+from pcexplore.files.sources import from_bytes
 
 AXES = ("R", "T", "N", "RDOT", "TDOT", "NDOT")
 

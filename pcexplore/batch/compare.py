@@ -15,12 +15,12 @@ from tqdm import tqdm
 from .. import methods
 from ..checks import NotApplicable, WrongType, choice, number, quoted
 from ..density.references import Family, ReferenceLike, Tuned
+from ..files.catalogue import paper_table
+from ..files.sources import PathLike, load, load_all
 from ..methods import moments
 from ..methods.settings import Settings
 from ..parallel import in_order
-from ..scenario.catalogue import paper_table
 from ..scenario.model import Scenario
-from ..scenario.source import PathLike, load, load_all
 from .records import Record, record
 from .runs import PAPER_CASES
 

@@ -8,13 +8,12 @@ from typing import Any, NamedTuple
 
 from .. import methods
 from ..checks import WrongType, choice, quoted
-from ..distributions import scipy_name
+from ..files.formats import Part
+from ..files.sources import Conjunction, load
+from ..inputs.distributions import scipy_name
 from ..methods.settings import Settings, saved_settings
 from ..orbits.forces import STATE, force_model
-from ..scenario.finding import Conjunction
-from ..scenario.formats import Part
 from ..scenario.model import Changes, Scenario
-from ..scenario.source import load
 from .records import Record, record
 
 # The benchmark's extra result: the moment method at its best, beside the paper's.

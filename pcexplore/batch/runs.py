@@ -13,10 +13,10 @@ from typing import Any
 from tqdm import tqdm
 
 from ..checks import WrongType, quoted
+from ..files.catalogue import paper_table
+from ..files.screening import utc
+from ..files.sources import PathLike, conjunctions, expand
 from ..parallel import in_order
-from ..scenario.catalogue import paper_table
-from ..scenario.finding import PathLike, conjunctions, expand
-from ..scenario.screening import utc
 from .jobs import TILTED, Job, compute, job_of, split_options
 from .records import Record, csv_text
 from .resume import finished

@@ -3,10 +3,10 @@
 import argparse
 from importlib.metadata import version
 
-from .. import laws
 from ..batch.runs import BENCHMARK_SAMPLES
 from ..checks import MOMENT_COUNTS, ORDERS
 from ..density.reconstruct import RECONSTRUCTIONS
+from ..inputs import laws
 from ..methods import METHODS, default_methods
 from ..methods.settings import REFERENCES
 from ..orbits.forces import FORCE_MODELS

@@ -4,8 +4,8 @@ import shutil
 import textwrap
 
 from ..batch.records import Record
+from ..checks import lead_text
 from ..methods.estimate import pc_text
-from ..scenario.limits import lead_text
 
 _LEAST_WIDTH = 60
 

@@ -17,7 +17,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from ..arrays import Array
-from ..orthogonal import Recurrence
+from ..inputs.orthogonal import Recurrence
 from .moments import Moments
 
 _CONDITION = 1e-12  # moments are used while their scaled Hankel matrix has no eigenvalue below this

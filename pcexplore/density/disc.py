@@ -16,9 +16,9 @@ from scipy import optimize, special
 from scipy.stats import qmc
 
 from ..arrays import Array
-from ..laws import NORMAL, Law, from_normals
-from ..rare.search import Miss, descend, stretch
-from ..rare.slices import Ellipse, Window, leading_axes
+from ..inputs.laws import NORMAL, Law, from_normals
+from ..inputs.most_probable import Miss, most_probable_points, transform_slopes
+from ..inputs.slices import Ellipse, TruncatedNormal, leading_axes
 
 Across = Callable[[Array, Array, Array], Array]
 
@@ -122,7 +122,7 @@ class GeneralDisc:
         terms = self._terms(self._origin, radius, _FINE_POINTS)
         if terms.mean() <= _EVEN * terms.max():
             miss = Miss(lambda y, labels: (self._offset + self._matrix @ y, labels))
-            (point,), (found,) = descend(miss, self._laws, self._origin, np.zeros(1), radius)
+            (point,), (found,) = most_probable_points(miss, self._laws, self._origin, np.zeros(1), radius)
             terms = self._terms(point.z[:, None], radius, _FINE_POINTS) if found else terms
         return min(float(terms.mean()), 1.0)
 
@@ -132,10 +132,10 @@ class GeneralDisc:
         return float(np.linalg.norm(optimize.lsq_linear(self._matrix, -self._offset[:, 0], tuple(bounds), "bvls").fun))
 
     def _terms(self, centre: Array, radius: float | Array, points: int) -> Array:
-        axes, laws = leading_axes(self._matrix * stretch(self._laws, centre)[:, 0], self._laws)
+        axes, laws = leading_axes(self._matrix * transform_slopes(self._laws, centre)[:, 0], self._laws)
         columns, shift, net = self._matrix @ axes, (axes.T @ centre)[2:], _net(len(laws) - 1, points)
         z = special.ndtri(net[1:]) + shift
         ellipse = Ellipse(self._offset + columns[:, 2:] @ from_normals(laws[2:], z), columns[:, [0]], columns[:, [1]])
-        span = Window(laws[1], ellipse.span(radius))
-        chord = Window(laws[0], ellipse.chord(radius, laws[1].from_normal(span.draw(net[0]))))
+        span = TruncatedNormal(laws[1], ellipse.span(radius))
+        chord = TruncatedNormal(laws[0], ellipse.chord(radius, laws[1].from_normal(span.draw(net[0]))))
         return span.mass * chord.mass * np.exp(np.sum(shift * (shift / 2 - z), axis=0))

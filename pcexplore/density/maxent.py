@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike
 from .. import progress
 from ..arrays import Array
 from ..checks import NotApplicable
-from ..panels import Panels, refined, rule
-from .expansion import Density
+from ..inputs.panels import Panels, refined, rule
 from .moments import Moments
 from .references import Reference
+from .series import Density
 
 _REACH = 2.0  # the cut, in units of the distance that the highest moment sees
 _MARGIN = 2.0  # deviations added to that distance

@@ -1,11 +1,11 @@
 """The one way from a reference and moments to a density."""
 
 from ..checks import choice
-from .expansion import Density
 from .maxent import MaximumEntropy
 from .moments import Moments
 from .references import ReferenceLike, resolve
-from .tilt.density import untilt
+from .series import Density
+from .tilted import untilt
 
 RECONSTRUCTIONS: dict[str, type[Density]] = {"series": Density, "maxent": MaximumEntropy}
 

@@ -10,10 +10,10 @@ from scipy.optimize import minimize
 from .. import progress
 from ..arrays import Array
 from ..checks import NotApplicable, choice
-from .expansion import INCOMPLETE, Density
 from .moments import Moments
 from .reconstruct import reconstruct
 from .references import Classical, Reference, Tuned, family_of
+from .series import INCOMPLETE, Density
 from .tally import Tally
 
 GOALS = {"density": "Whole density", "region": "Collision region"}

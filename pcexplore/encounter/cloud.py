@@ -7,15 +7,15 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from ..arrays import Array
-from ..laws import probe
+from ..inputs.laws import typical_inputs
 from ..orbits import approach, scan
 from ..orbits.approach import Approach
 from ..orbits.dynamics import Motion, propagate
-from ..orbits.elements import Chart
+from ..orbits.elements import EquinoctialCoordinates
 from ..orbits.forces import force_model
 from ..orbits.frames import rtn_to_inertial
+from ..scenario.covariance import mixing
 from ..scenario.model import Body, Scenario
-from ..scenario.shared import mixing
 from ..scenario.uncertainty import factor
 from ..taylor.algebra import Algebra, Polynomial
 
@@ -29,14 +29,16 @@ _FAR_OUT = 8.0  # standard deviations
 FAST_MPS = 50.0
 
 
-class Start:
+class InitialState:
     """One object at the initial time. Its coordinates are `origin + matrix @ y` for independent inputs y."""
 
     def __init__(self, scenario: Scenario, body: Body) -> None:
         self.state = propagate(scenario.dynamics, np.array(body.state_m_mps)[:, None], -scenario.lead_s)[:, 0]
         in_rtn, self.laws = factor(body.uncertainty)
         self.origin, self.matrix = self.state, scenario.scale * rtn_to_inertial(self.state) @ in_rtn
-        self._chart = Chart(self.state) if scenario.coordinates == "equinoctial" and self.laws else None
+        self._chart = (
+            EquinoctialCoordinates(self.state) if scenario.coordinates == "equinoctial" and self.laws else None
+        )
         if self._chart:
             self.origin, self.matrix = self._chart.origin, np.linalg.solve(self._chart.jacobian, self.matrix)
 
@@ -58,7 +60,7 @@ class Cloud:
     def __init__(self, scenario: Scenario) -> None:
         self.dynamics, self.lead_s, self.half_window_s = scenario.dynamics, scenario.lead_s, scenario.half_window_s
         self.forces, self.motion = force_model(self.dynamics), Motion(self.dynamics)
-        self.starts = [Start(scenario, body) for body in scenario.bodies]
+        self.starts = [InitialState(scenario, body) for body in scenario.bodies]
         self.laws = self.starts[0].laws + self.starts[1].laws
         self.mixing = mixing(scenario)  # None unless the objects share an error
         states = scenario.primary.state_m_mps, scenario.secondary.state_m_mps
@@ -131,7 +133,7 @@ class Cloud:
     @cached_property
     def _clearance_m(self) -> float:
         """A distance that no other minimum in the window comes below, or zero if none can be given."""
-        y = probe(self.laws, _PROBES)
+        y = typical_inputs(self.laws, _PROBES)
         first, second = self.states(y)
         pairs, minima = approach.local_minima(self.motion, first, second, self.scan_times)
         inner = ~self.at_edge(minima.time_s) & np.isfinite(minima.time_s)

@@ -5,8 +5,8 @@ from functools import lru_cache
 import numpy as np
 
 from ..arrays import Array
-from ..laws import NORMAL, Law, from_normals
-from ..rare.search import REACH, STEP, Miss, Point, descend, linearise
+from ..inputs.laws import NORMAL, Law, from_normals
+from ..inputs.most_probable import MAX_DEVIATIONS, STEP, Miss, Point, linearise, most_probable_points
 from .cloud import Cloud
 
 _LINEAR_M = 1.0  # the most that a finite difference may move a slow pass
@@ -43,7 +43,7 @@ def kept(points: list[Point], inside: Array) -> list[Point]:
 
 
 @lru_cache(maxsize=32)
-def collisions(cloud: Cloud, radius_m: float) -> list[Point]:
+def most_probable_collisions(cloud: Cloud, radius_m: float) -> list[Point]:
     """Colliding inputs, each the most probable of its neighbourhood or of its time.
 
     A point has the inputs of `padded_laws` as unit normals, `z`, and the time of its approach,
@@ -56,7 +56,7 @@ def collisions(cloud: Cloud, radius_m: float) -> list[Point]:
     end = _CLOUD_END * np.linalg.svd(np.nan_to_num(jacobian))[2][:1].T
     z, times = np.hstack([origin, end, -end]), np.full(3, cloud.nominal.time_s)
     if cloud.is_brief:
-        return kept(*descend(miss, laws, z, times, radius_m))
+        return kept(*most_probable_points(miss, laws, z, times, radius_m))
 
     # A slow encounter can collide at any time. Find what collides at each time of a grid, and what
     # comes as close as the motion between two times: that leads to regions too brief for the grid.
@@ -64,12 +64,12 @@ def collisions(cloud: Cloud, radius_m: float) -> list[Point]:
     origins = np.tile(origin, grid.size)
     speed_mps = np.linalg.norm(cloud.relative(origins[: len(cloud.laws)], grid)[3:], axis=0)
     travel_m = speed_mps * np.gradient(grid) / 2
-    timed = kept(*descend(at_time, laws, origins, grid, radius_m, _TIMED_STEPS))
-    close = descend(at_time, laws, origins, grid, radius_m + travel_m, _CLOSE_STEPS)[0]
-    starts = timed + [point for point in close if np.linalg.norm(point.z) < REACH]
+    timed = kept(*most_probable_points(at_time, laws, origins, grid, radius_m, _TIMED_STEPS))
+    close = most_probable_points(at_time, laws, origins, grid, radius_m + travel_m, _CLOSE_STEPS)[0]
+    starts = timed + [point for point in close if np.linalg.norm(point.z) < MAX_DEVIATIONS]
     z = np.column_stack([z, *(point.z for point in starts)])
-    found = kept(*descend(miss, laws, z, np.append(times, [point.label for point in starts]), radius_m))
+    found = kept(*most_probable_points(miss, laws, z, np.append(times, [point.label for point in starts]), radius_m))
     if timed:  # unmoved, they mark out a region that is spread over time
         z, times = np.column_stack([point.z for point in timed]), np.array([point.label for point in timed])
-        found += kept(*descend(miss, laws, z, times, radius_m, iterations=1))
+        found += kept(*most_probable_points(miss, laws, z, times, radius_m, iterations=1))
     return found

@@ -13,12 +13,12 @@ import numpy as np
 
 from ..arrays import Array
 from ..orbits import dynamics
-from ..orbits.elements import Chart
+from ..orbits.elements import EquinoctialCoordinates
 from ..orbits.expansion import trajectory
 from ..orbits.forces import Dynamics
 from ..taylor.algebra import Polynomial, algebra, compose
 from ..taylor.flow import flow
-from .cloud import Cloud, Start
+from .cloud import Cloud, InitialState
 
 _SHORT_S = 100.0  # about one Runge-Kutta step: cheaper to take again than to keep
 _LEAST_SHIFTED_ORDER = 2  # a first-order map has the same slopes everywhere
@@ -33,7 +33,7 @@ def _flow(
 
 
 @lru_cache(maxsize=12)
-def arrival(cloud: Cloud, start: Start, order: int) -> list[Polynomial]:
+def arrival(cloud: Cloud, start: InitialState, order: int) -> list[Polynomial]:
     """The state in the middle of the window, about inputs of zero."""
     state = start.polynomials(algebra(len(start.laws), order))
     if cloud.lead_s <= _SHORT_S:
@@ -55,17 +55,17 @@ def fly_both(cloud: Cloud, order: int) -> None:
 
 
 @lru_cache(maxsize=8)
-def _to_edge(cloud: Cloud, start: Start, order: int, side: float) -> Callable[[float], list[Polynomial]]:
+def _to_edge(cloud: Cloud, start: InitialState, order: int, side: float) -> Callable[[float], list[Polynomial]]:
     return trajectory(cloud.dynamics, arrival(cloud, start, order), side * cloud.half_window_s)
 
 
-def _about_zero(cloud: Cloud, start: Start, time_s: float, order: int) -> list[Polynomial]:
+def _about_zero(cloud: Cloud, start: InitialState, time_s: float, order: int) -> list[Polynomial]:
     if _SHORT_S < abs(time_s) <= cloud.half_window_s:
         return _to_edge(cloud, start, order, np.sign(time_s))(time_s)
     return trajectory(cloud.dynamics, arrival(cloud, start, order), time_s)(time_s)
 
 
-def state_map(cloud: Cloud, start: Start, about: Array, time_s: float, order: int) -> list[Polynomial]:
+def state_map(cloud: Cloud, start: InitialState, about: Array, time_s: float, order: int) -> list[Polynomial]:
     """The state at `time_s` in the window, in the deviations of the object's inputs from `about`."""
     space, duration_s = algebra(len(start.laws), order), cloud.lead_s + time_s
     if start.laws and abs(duration_s) <= _SHORT_S:
@@ -78,7 +78,7 @@ def state_map(cloud: Cloud, start: Start, about: Array, time_s: float, order: in
         # Shift the origin in orbital elements, which stay nearly linear in the inputs where
         # Cartesian coordinates bend round the orbit.
         nominal = _about_zero(cloud, start, time_s, max(order, _LEAST_SHIFTED_ORDER))
-        chart = Chart(np.array([float(x) for x in nominal]))
+        chart = EquinoctialCoordinates(np.array([float(x) for x in nominal]))
         shifted = [space.variable(i) + value for i, value in enumerate(about)]
         state = chart.state(compose(chart.elements(nominal), shifted))
     else:

@@ -7,13 +7,13 @@ from scipy.linalg import block_diag
 
 from ..arrays import Array
 from ..checks import NotApplicable
-from ..density.quadrature import Quantity
+from ..density.moments import Quantity
 from ..orbits import dynamics, kepler
 from ..orbits.expansion import polynomial_rates
 from ..orbits.frames import plane_normal_to
 from ..taylor.algebra import Algebra, Polynomial, algebra
 from ..taylor.event import onto_event, time_series
-from .cloud import Cloud, Start
+from .cloud import Cloud, InitialState
 from .flight import state_map
 
 _ROUNDING_S = 0.5
@@ -21,7 +21,7 @@ _STILL_MPS = 1e-7  # below this, a relative velocity is rounding noise and has n
 
 
 def _own_state(
-    cloud: Cloud, start: Start, about: Array, time_s: float, order: int, variational: bool
+    cloud: Cloud, start: InitialState, about: Array, time_s: float, order: int, variational: bool
 ) -> list[Polynomial]:
     """One object at `time_s` + δt in the window, in its own inputs less `about`, and δt."""
     if variational or cloud.forces.integrated:
@@ -33,7 +33,7 @@ def _own_state(
 
 
 @lru_cache(maxsize=16)
-def _initial(start: Start, space: Algebra, about: tuple[float, ...]) -> list[Polynomial]:
+def _initial(start: InitialState, space: Algebra, about: tuple[float, ...]) -> list[Polynomial]:
     """Kept, since maps at many times start from the same one."""
     return start.polynomials(space, np.array(about))
 
@@ -103,7 +103,7 @@ def linear_miss(cloud: Cloud) -> tuple[Array, Array, Array]:
     return (second - first)[:3], (second - first)[3:], jacobian
 
 
-def linear_square(cloud: Cloud) -> Quantity:
+def linear_squared_distance(cloud: Cloud) -> Quantity:
     """D² under the first-order map, projected on the encounter plane."""
     position, velocity, jacobian = linear_miss(cloud)
     plane, space = plane_normal_to(velocity), algebra(len(cloud.laws), 1)

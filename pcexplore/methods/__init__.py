@@ -1,7 +1,13 @@
-"""The ways to a collision probability. To add one, write it in a file and list it in `METHODS`."""
+"""All that the page, the plots and the command line know of a method.
+
+The ways to a collision probability. To add one, write it in a file and list it in `METHODS`.
+"""
 
 import time
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
 from functools import partial
+from typing import Literal
 
 import numpy as np
 
@@ -10,11 +16,63 @@ from ..checks import NotApplicable, choice
 from ..density.references import ReferenceLike
 from ..encounter.cloud import cloud_of
 from ..scenario.model import Scenario, require_scenario
-from . import akella, importance, mc, moments, rate, tail, tmc
+from . import akella, importance, moments, monte_carlo, rate
+from . import importance as tail
 from .estimate import Estimate, Verdict, finished, not_applicable
 from .input_notes import input_notes
-from .method import Method
 from .settings import Settings
+
+
+@dataclass(frozen=True)
+class Method:
+    """One row of `METHODS`.
+
+    Parameters
+    ----------
+    name : str
+        What `probability` and `--method` call it.
+    title : str
+        What the page calls it.
+    estimate : callable
+        From a scenario and settings to an `Estimate`. It may raise `NotApplicable`.
+    curve : callable, optional
+        From a scenario, settings and rising radii (m) to Pc at each, or NaN. It may raise
+        `NotApplicable`.
+    short : str
+        For a crowded legend, where the title is too long.
+    colour, width, dash, marker
+        Its look in every figure, in plotly's terms.
+    rank : float
+        Its place in the page's table, the least first.
+    pace : {"quick", "slow", "live"}
+        When the page computes it: before the first plot, after it, or draw by draw.
+    by_default : bool
+        Whether the command line and the batch functions run it unless they are told.
+
+    Examples
+    --------
+    >>> from pcexplore.methods import METHODS
+    >>> METHODS["tmc"].title, METHODS["tmc"].short_title
+    ('Taylor Monte Carlo', 'Taylor')
+    """
+
+    name: str
+    title: str
+    estimate: Callable[[Scenario, Settings], Estimate]
+    curve: Callable[[Scenario, Settings, Array], Array] | None = None
+    _: KW_ONLY
+    short: str = ""
+    colour: str = "#8C6D4F"
+    width: float = 2
+    dash: str = "solid"
+    marker: str = "square-open"
+    rank: float = 100
+    pace: Literal["quick", "slow", "live"] = "quick"
+    by_default: bool = True
+
+    @property
+    def short_title(self) -> str:
+        return self.short or self.title
 
 
 def _moments_curve(scenario: Scenario, settings: Settings, radii_m: Array) -> Array:
@@ -27,9 +85,9 @@ _TABLE = (
            rank=2, colour="#1F83C4", marker="circle"),
     Method("akella", "Akella", akella.estimate, akella.against_radius,
            rank=3, colour="#E69F00", dash="dash", marker="diamond-open"),
-    Method("tmc", "Taylor Monte Carlo", tmc.estimate, short="Taylor", pace="live",
+    Method("tmc", "Taylor Monte Carlo", monte_carlo.tmc_estimate, short="Taylor", pace="live",
            rank=4, colour="#CC79A7", width=1.5, dash="dot", marker="cross-thin-open"),
-    Method("mc", "Monte Carlo", mc.estimate, short="MC", pace="live",
+    Method("mc", "Monte Carlo", monte_carlo.mc_estimate, short="MC", pace="live",
            rank=5, colour="#8A94A0", width=1.5),
     Method("importance", "Importance sampling", importance.estimate, tail.against_radius, short="Truth", pace="slow",
            rank=0, colour="#009E73", width=4),

@@ -15,7 +15,7 @@ from ..checks import NotApplicable
 from ..density import disc
 from ..encounter.cloud import Cloud, cloud_of
 from ..encounter.maps import linear_miss
-from ..laws import all_normal
+from ..inputs.laws import all_normal
 from ..orbits.frames import plane_normal_to
 from ..scenario.model import Scenario
 from . import verdict

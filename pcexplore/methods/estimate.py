@@ -5,9 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from ..density.expansion import Density
-
-_ROUNDING = 1e-12
+from ..density.series import Density
 
 
 class Verdict(NamedTuple):
@@ -108,11 +106,6 @@ class Estimate:
     def __getstate__(self) -> dict[str, Any]:
         """The verdict travels between processes in place of the function that makes it."""
         return vars(self) | {"_verdict": self._verdict, "_judge": None, "_remarks": self._remarks, "_input_notes": None}
-
-
-def is_probability(raw: float) -> bool:
-    """Whether a series' value is in [0, 1], but for rounding."""
-    return 0 <= raw <= 1 + _ROUNDING
 
 
 def pc_text(pc: float | None, high: float | None = None, raw_pc: float | None = None) -> str:

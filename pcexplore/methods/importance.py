@@ -2,30 +2,36 @@
 
 Every verdict rests on it. A region that its draws miss would not show in its own interval, so on a
 slow encounter it is held against the collision rate, which scans the whole window.
+
+The law of D far below where plain draws reach, from importance sampling in nested balls.
+
+A run fills the outer shell of its ball well. The next run takes the ball within that shell.
 """
 
 import math
 import time
 from dataclasses import replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from ..arrays import Array
-from ..encounter import aimed
-from ..encounter.aimed import FIRM, Run
 from ..encounter.cloud import Cloud, cloud_of
-from ..encounter.collisions import collisions
-from ..encounter.flux import Flux, flux_of
-from ..encounter.mapped import quick
-from ..encounter.reach import DEVIATIONS, Reach, outside_probability, reach
-from ..laws import all_normal
+from ..encounter.collisions import most_probable_collisions
+from ..encounter.surrogate import surrogate_of
+from ..importance import run
+from ..importance import run as aimed
+from ..importance.reach import DEVIATIONS, Reach, outside_probability, reach
+from ..importance.run import FIRM, Run
+from ..inputs.laws import all_normal
+from ..inputs.most_probable import MAX_DEVIATIONS
 from ..orbits.approach import Approach
-from ..rare.search import REACH
+from ..rate.flux import Flux, flux_of
 from ..scenario.model import Scenario
-from .counting import ENOUGH_HITS, MOST_LOST, binomial_interval, lost_notes
 from .estimate import Estimate, Verdict
+from .monte_carlo import ENOUGH_HITS, MOST_LOST, binomial_interval, lost_notes
 from .settings import Settings
 
 PRECISION = 0.01  # the half-width of the 95% interval, relative
@@ -59,8 +65,8 @@ def _from_run(cloud: Cloud, radius_m: float, result: Run) -> Estimate:
     if result.closest and result.closest.distance_m > radius_m:
         if cloud.is_fast and all_normal(cloud.laws) and not cloud.forces.integrated and not regions:
             # On one smooth pass the search itself holds, much further out.
-            verdict = Verdict(True, (f"No input within {REACH:g} standard deviations collides.",))
-            return _estimate(0.0, 0.0, float(special.chdtrc(len(cloud.laws), REACH**2)), draws, verdict)
+            verdict = Verdict(True, (f"No input within {MAX_DEVIATIONS:g} standard deviations collides.",))
+            return _estimate(0.0, 0.0, float(special.chdtrc(len(cloud.laws), MAX_DEVIATIONS**2)), draws, verdict)
         return _bound(cloud, result.closest, draws)
     low, high, doubts, notes = pc - error, pc + error, [], lost_notes(sample.lost, sample.plain_draws)
     if not hits:
@@ -118,14 +124,16 @@ def _held_against_rate(cloud: Cloud, radius_m: float, seed: int, first: Estimate
     if _agrees(wider, expected):
         return _with_note(wider, "After a wider search, the collision rate agrees.")
     if max(expected, wider.pc or 0) * _MOST_PLAIN_DRAWS > _FEWEST_PLAIN_HITS:
-        used = quick(cloud)
+        used = surrogate_of(cloud)
         draws = aimed.most_draws(used, _MOST_PLAIN_DRAWS)
         counted = _from_run(cloud, radius_m, aimed.plain(used, radius_m, seed, _PLAIN_PRECISION, draws))
         if counted.trusted and counted.pc:
             confirmed = wider.trusted and (counted.low or 0) <= (wider.pc or 0) <= (counted.high or 0)
             return _with_note(wider if confirmed else counted, f"{other}: plain draws settled it.")
     if wider.pc and _agrees(first, wider.pc) and _undrawn_share(search, flux) < _MOST_UNDRAWN:
-        return _with_note(wider, f"{other}, but a wider search that covers all its collisions finds no other value.")
+        return _with_note(
+            wider, f"{other}, but a wider search that covers all its most_probable_collisions finds no other value."
+        )
     return _with_note(wider, f"{other}, and neither a wider search nor plain draws could settle it.", trusted=False)
 
 
@@ -157,8 +165,8 @@ def rough(scenario: Scenario, precision: float = FIRM) -> Estimate:
 
 def most_probable(cloud: Cloud, radius_m: float) -> tuple[Array, Approach] | None:
     """The most probable inputs that collide, as unit normals, and their closest approach."""
-    cloud = quick(cloud)
-    point = min(collisions(cloud, radius_m), key=lambda point: math.hypot(*point.z), default=None)
+    cloud = surrogate_of(cloud)
+    point = min(most_probable_collisions(cloud, radius_m), key=lambda point: math.hypot(*point.z), default=None)
     if point is None:
         return None
     return point.z[: len(cloud.laws)], cloud.nearest(aimed.inputs_of(cloud, point.z[:, None]), point.label)
@@ -170,3 +178,51 @@ def colliding_inputs(cloud: Cloud, radius_m: float, count: int, seed: int = 0) -
         return np.empty((0, 0))
     sample = _run(cloud, radius_m, seed).sample
     return aimed.inputs_of(cloud, sample.z[:, aimed.typical_hits(sample, count)])
+
+
+_FALL = 15.0  # of the probability, from one ball to the next
+_DRAWS = 8192  # in each ball
+_ROUGHEST = 0.5  # the relative half-width of a ball's interval, beyond which it is left out
+_TOPS_A_DECADE = 4  # the first radius is rounded up, so that nearby requests share their runs
+_MOST_BALLS = 40
+
+
+class TailDraws(NamedTuple):
+    """The sum of the weights in a range of D is its probability."""
+
+    distance_m: Array
+    weight: Array
+    reach_m: tuple[float, float]  # where they are dense. Sparser ones go on down to zero
+
+
+@lru_cache(maxsize=128)
+def _ball(cloud: Cloud, radius_m: float) -> tuple[Array, Array]:
+    """Rising distances below the radius and their weights, or none."""
+    sample = run.run(cloud, radius_m, seed=0, precision=0.0, draws=_DRAWS).sample
+    pc, error = sample.probability()
+    order = np.argsort(sample.distance)[: None if error < _ROUGHEST * pc else 0]
+    return sample.distance[order], sample.weight[order] / sample.draws
+
+
+def tail_draws(cloud: Cloud, low_m: float, high_m: float, floor: float = 1e-16) -> TailDraws:
+    """Weighted draws of D from `high_m` down to `low_m`, or to where P(D < r) is below `floor`."""
+    top_m = radius_m = 10 ** (math.ceil(_TOPS_A_DECADE * math.log10(high_m)) / _TOPS_A_DECADE)
+    distance_m, weight = np.empty(0), np.empty(0)
+    for _ in range(_MOST_BALLS if cloud.laws else 0):
+        inner_m, inner_weight = _ball(cloud, radius_m)
+        if not inner_m.size:
+            break
+        outside = distance_m >= radius_m
+        distance_m, weight = np.append(inner_m, distance_m[outside]), np.append(inner_weight, weight[outside])
+        totals = np.cumsum(inner_weight)
+        radius_m = float(inner_m[np.searchsorted(totals, totals[-1] / _FALL)])
+        if radius_m <= low_m or totals[-1] / _FALL < floor:
+            break
+    return TailDraws(distance_m, weight, (radius_m, top_m))
+
+
+def against_radius(scenario: Scenario, settings: Settings, radii_m: Array) -> Array:
+    """Pc at rising radii, to about 5%, or NaN where it is out of reach."""
+    draws = tail_draws(cloud_of(scenario), radii_m[0], radii_m[-1])
+    totals = np.append(0, np.cumsum(draws.weight))[np.searchsorted(draws.distance_m, radii_m)]
+    return np.where((radii_m >= draws.reach_m[0]) & (totals > 0), np.minimum(totals, 1), np.nan)

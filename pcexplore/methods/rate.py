@@ -3,8 +3,8 @@
 from ..arrays import Array
 from ..checks import NotApplicable
 from ..encounter.cloud import cloud_of
-from ..encounter.flux import Flux, flux_of
-from ..laws import all_normal
+from ..inputs.laws import all_normal
+from ..rate.flux import Flux, flux_of
 from ..scenario.model import Scenario
 from . import verdict
 from .estimate import Estimate, Verdict

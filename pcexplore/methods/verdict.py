@@ -8,9 +8,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..encounter.cloud import Cloud, cloud_of
-from ..encounter.mapped import quick
 from ..encounter.maps import linear_miss, squared_distance
-from ..laws import probe
+from ..encounter.surrogate import surrogate_of
+from ..inputs.laws import typical_inputs
 from ..orbits.approach import Approach
 from ..orbits.kepler import period_s
 from ..scenario.model import Scenario
@@ -74,7 +74,7 @@ def _comparison(pc: float, expected: float) -> str:
 @lru_cache(maxsize=8)
 def typical(cloud: Cloud) -> tuple[Array, Approach, Approach]:
     """Typical inputs, with the approach that continues the nominal one, and the least one."""
-    y, cloud = probe(cloud.laws, _TYPICAL_DRAWS), quick(cloud)
+    y, cloud = typical_inputs(cloud.laws, _TYPICAL_DRAWS), surrogate_of(cloud)
     return y, cloud.nearest(y, cloud.nominal.time_s), cloud.least(y)
 
 

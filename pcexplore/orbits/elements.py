@@ -84,7 +84,7 @@ def _jacobian(elements: Array) -> Array:
     return np.imag(_equinoctial_to_state(list(stepped), np.sin(longitude), np.cos(longitude))) / _COMPLEX_STEP
 
 
-class Chart:
+class EquinoctialCoordinates:
     """Equinoctial elements as coordinates near one state, at any inclination.
 
     The elements are singular at 180°: near it, they are taken in axes turned half way about x.

@@ -11,8 +11,7 @@ from ..arrays import Array
 from ..batch.jobs import TILTED
 from ..batch.records import Record
 from ..checks import choice
-from ..methods import METHODS, TRUTH, in_page_order
-from ..methods.method import Method
+from ..methods import METHODS, TRUTH, Method, in_page_order
 from ..scenario.model import lead_text
 from . import style
 

@@ -7,14 +7,14 @@ import numpy as np
 import plotly.graph_objects as go
 
 from ..checks import NotApplicable
-from ..density.expansion import Density
+from ..density.series import Density
 from ..density.tally import Tally
 from ..encounter.cloud import cloud_of
 from ..encounter.maps import squared_distance
 from ..methods import TRUTH, akella, probability
-from ..methods.live import LiveRun
+from ..methods.importance import tail_draws
+from ..methods.monte_carlo import LiveRun
 from ..methods.settings import Settings
-from ..methods.tail import tail_draws
 from ..methods.verdict import typical
 from ..scenario.model import Scenario
 from . import pdf, style

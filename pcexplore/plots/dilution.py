@@ -14,7 +14,7 @@ from ..methods import METHODS, TRUTH, dilution, probability
 from ..methods.dilution import MaximumPc
 from ..scenario.model import Scenario
 from . import style
-from .words import titled
+from .style import titled
 
 _AGREEMENT = 0.15  # between 2D and a sampled Pc
 _MATTERS = 0.1  # of the greatest Pc: lower samples do not decide where the peak is

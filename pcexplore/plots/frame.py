@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..checks import choice, number
-from ..density.expansion import Density
+from ..density.series import Density
 from . import style
 
 AXES = ("auto", "linear", "log", "loglog")

@@ -7,7 +7,7 @@ import numpy as np
 import plotly.graph_objects as go
 
 from ..arrays import Array
-from ..density.expansion import Density
+from ..density.series import Density
 from . import style
 
 LEGEND = "Blue is too low and orange too high. ✓ is within 0.5%; “zero” and “neg” are a Pc of 0 and one below it."

@@ -7,13 +7,13 @@ import plotly.graph_objects as go
 
 from ..arrays import Array
 from ..encounter.cloud import cloud_of
-from ..encounter.draws import Draws, choose
-from ..encounter.film import Film, film
 from ..methods.importance import colliding_inputs
 from ..orbits.j2 import EARTH_RADIUS_M
 from ..scenario.model import Scenario, require_scenario
 from . import style
-from .words import length_text, time_text, titled
+from .film import Film, film
+from .samples import Draws, choose
+from .style import length_text, time_text, titled
 
 OBJECTS = {"Primary": "#56B4E9", "Secondary": "#E8825A"}
 BEAT_MS = 65

@@ -8,13 +8,13 @@ import plotly.graph_objects as go
 from ..arrays import Array
 from ..checks import NotApplicable
 from ..encounter.cloud import cloud_of
-from ..encounter.draws import distances, pass_span_s
 from ..methods import METHODS, rate
 from ..methods.estimate import sentence
 from ..scenario.model import Scenario, require_scenario
 from . import style
 from .motion import draws_of
-from .words import time_text, time_unit, titled
+from .samples import distances, pass_span_s
+from .style import time_text, time_unit, titled
 
 _DRAWS, _COLLIDING = 30, 6
 _HIT = "#C9A800"  # the collision yellow, dark enough for a thin line

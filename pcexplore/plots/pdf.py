@@ -9,9 +9,9 @@ import plotly.graph_objects as go
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
-from ..density.expansion import Density
+from ..density.series import Density
 from ..density.tally import Tally
-from ..methods.counting import ENOUGH_HITS
+from ..methods.monte_carlo import ENOUGH_HITS
 from ..methods.verdict import TOLERANCE
 from . import style
 from .frame import Frame, Region, plain_frame

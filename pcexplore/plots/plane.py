@@ -1,8 +1,15 @@
-"""The cloud in the encounter plane, and the joint density of any two quantities."""
+"""The cloud as seen along the relative velocity.
+
+The density of the miss in the encounter plane, from its mixed moments. Unlike an ellipse, it can bend.
+
+The cloud in the encounter plane, and the joint density of any two quantities.
+"""
 
 from collections.abc import Sequence
+from contextlib import suppress
+from functools import lru_cache
 from textwrap import wrap
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import plotly.graph_objects as go
@@ -10,16 +17,101 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..checks import NotApplicable
-from ..density.joint import JointDensity
+from ..density.joint import JointDensity, mixed_moments
+from ..density.moments import Quantity, possible_count
 from ..encounter.cloud import Cloud, cloud_of
-from ..encounter.joint import Contours, plane_contours
-from ..encounter.plane import PlaneView, plane_view
+from ..encounter.maps import linear_miss, miss_map
+from ..encounter.surrogate import surrogate_of
+from ..inputs.laws import typical_inputs
 from ..methods.estimate import sentence
 from ..methods.importance import most_probable
 from ..methods.settings import Settings
+from ..orbits.frames import plane_normal_to
 from ..scenario.model import Scenario
 from . import style
 from .style import COLOURS, Trace
+
+_POINTS = 500
+
+
+class PlaneView(NamedTuple):
+    axes: Array  # two rows, the first along the cloud's length
+    points_m: Array
+    ellipse_m: Array | None  # the three-sigma outline of the linearised cloud
+
+    def project(self, miss_m: Array) -> Array:
+        return _project(self.axes, miss_m)
+
+
+def _project(axes: Array, miss_m: Array) -> Array:
+    """Lengths are kept: in a slow encounter each draw has its own plane, and a point in the disc must mean a hit."""
+    flat = axes @ miss_m
+    return flat * np.linalg.norm(miss_m, axis=0) / np.maximum(np.linalg.norm(flat, axis=0), 1e-300)
+
+
+@lru_cache(maxsize=4)
+def plane_view(cloud: Cloud) -> PlaneView:
+    misses = surrogate_of(cloud).least(typical_inputs(cloud.laws, _POINTS)).position_m
+    misses = misses[:, np.isfinite(misses).all(axis=0)]
+    moving = cloud.nominal.velocity_mps.any()
+    axes = plane_normal_to(cloud.nominal.velocity_mps if moving else cloud.nominal_states[3:, 0])
+    ellipse = None
+    if cloud.laws:
+        with suppress(NotApplicable):
+            position, _, jacobian = linear_miss(cloud)
+            turn, sizes, _ = np.linalg.svd(np.hstack([axes @ jacobian, np.zeros((2, 1))]))
+            axes, angles = turn.T @ axes, np.linspace(0, 2 * np.pi, 97)
+            ellipse = (axes @ position)[:, None] + 3 * sizes[:, None] * np.array([np.cos(angles), np.sin(angles)])
+    return PlaneView(axes, _project(axes, misses), ellipse)
+
+
+_MOMENTS = 6
+_BEND = 2  # the degree of the cloud's centre line
+_DIVERGED = 0.25  # a negative volume at which contours would show the ringing, and not the cloud
+_OFF = 0.1  # a gap between a contour's share and the draws' that is far beyond chance
+
+
+class Contours(NamedTuple):
+    lines_m: list[tuple[float, Array]]  # each share of the probability, and the lines that enclose it
+    negative_mass: float
+    warnings: tuple[str, ...]
+
+
+def plane_density(cloud: Cloud, axes: Array, order: int = 4) -> JointDensity:
+    """Of the miss along the two rows of `axes`, in metres. The first row must lie along the cloud."""
+    return _density(cloud, tuple(map(tuple, axes.tolist())), order)
+
+
+@lru_cache(maxsize=4)
+def _density(cloud: Cloud, axes: tuple[tuple[float, ...], ...], order: int) -> JointDensity:
+    if len(cloud.laws) < 2:
+        raise NotApplicable("the miss has a density in the plane only if two inputs or more are uncertain")
+    x, y, z = miss_map(cloud, order)
+    pair = [x * axis[0] + y * axis[1] + z * axis[2] for axis in axes]
+    count = min(_MOMENTS, possible_count(Quantity((x,), cloud.laws)))
+    if count < 2:
+        raise NotApplicable("the errors' tails are too heavy for the miss to have a variance at this Taylor order")
+    moments = mixed_moments(pair, cloud.laws, count, trend_degree=min(_BEND, order, count // 2))
+    return JointDensity(("normal", "normal"), moments)
+
+
+def plane_contours(cloud: Cloud, axes: Array, order: int = 4) -> Contours:
+    """The lines that hold as much as the 1σ, 2σ and 3σ ellipses of a normal law."""
+    density = plane_density(cloud, axes, order)
+    if density.negative_mass > _DIVERGED:
+        raise NotApplicable(
+            f"the joint density's series diverges here, with a negative volume of {density.negative_mass:.2g}, "
+            "so it has no contours to draw"
+        )
+    lines_m, view = density.contours(), plane_view(cloud)
+    # The moments are the Taylor map's, so hold the middle contour to the draws on the true dynamics.
+    share, line_m = lines_m[1]
+    height = np.nanmedian(density.pdf(*line_m))
+    inside = np.mean(density.pdf(*(axes @ view.axes.T @ view.points_m)) > height)
+    off = f"The {share:.0%} contour holds {inside:.0%} of the draws: the Taylor map is off, or the moments too few."
+    warnings = (*density.warnings, off) if abs(inside - share) > _OFF else density.warnings
+    return Contours(lines_m, density.negative_mass, warnings)
+
 
 _TO_SCALE = 4  # a cloud that is more times as long as it is wide is magnified across
 _LEAST_DISC = 0.04  # of the plot's width; a smaller disc gets a close-up

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Array
-from ..density.expansion import Density
 from ..density.moments import Moments
+from ..density.series import Density
 from .frame import Frame, Region
 
 OUT_OF_REACH = 1e-30  # a smaller probability is not worth the decades that it would take to show

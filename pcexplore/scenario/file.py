@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from .. import laws
+from .. import checks
 from ..checks import choice, number, positive, quoted
-from ..distributions import scipy_name
+from ..inputs import laws
+from ..inputs.distributions import scipy_name
 from ..orbits.dynamics import propagate
 from ..orbits.forces import FORCE_MODELS
 from ..orbits.frames import rtn_to_inertial
-from . import limits
 from .body import ROLES, Body, bound_state
 from .uncertainty import Uncertainty, finite_array, symmetric, with_laws
 
@@ -83,15 +83,15 @@ def fields_of(content: dict[str, Any]) -> dict[str, Any]:
         raise ValueError(
             f"the file has format {quoted(content.get('format'))}, and this version reads only the number 1"
         )
-    lead_s = number("lead_s", _required(content, "lead_s", "the scenario file"), 0, limits.MAX_LEAD_S)
-    scale = number("scale", content.get("scale", 1.0), *limits.SCALES)
+    lead_s = number("lead_s", _required(content, "lead_s", "the scenario file"), 0, checks.MAX_LEAD_S)
+    scale = number("scale", content.get("scale", 1.0), *checks.SCALES)
     dynamics = choice("dynamics", content.get("dynamics", "kepler"), FORCE_MODELS)
     remarks = {topic: str(text) for topic, text in _mapping(content, "notes").items()}
     if "radius_m" not in content:
-        remarks["radius"] = f"The file gives no radius_m: the default of {limits.DEFAULT_RADIUS_M:g} m is used."
+        remarks["radius"] = f"The file gives no radius_m: the default of {checks.DEFAULT_RADIUS_M:g} m is used."
     return {
         **{role: _read_body(role, _mapping(content, role), lead_s, scale, dynamics) for role in ROLES},
-        "radius_m": positive("radius_m", content.get("radius_m", limits.DEFAULT_RADIUS_M)),
+        "radius_m": positive("radius_m", content.get("radius_m", checks.DEFAULT_RADIUS_M)),
         "lead_s": lead_s,
         "scale": scale,
         "half_window_s": positive("half_window_s", content["half_window_s"]) if "half_window_s" in content else 0.0,

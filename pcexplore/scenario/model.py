@@ -10,15 +10,15 @@ from typing import Any, Self, TypedDict
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import laws
-from ..checks import WrongType, choice, number, positive, quoted
+from .. import checks
+from ..checks import WrongType, choice, lead_seconds, lead_text, number, positive, quoted
+from ..inputs import laws
 from ..orbits.approach import Approach, nominal
 from ..orbits.elements import keplerian_to_state
 from ..orbits.forces import Dynamics, require_orbital
 from ..orbits.kepler import period_s
-from . import covariance, file, limits
+from . import covariance, file
 from .body import ROLES, Body, bound_state
-from .limits import lead_seconds, lead_text
 from .uncertainty import Uncertainty, finite_array, with_laws
 
 COORDINATES = ("cartesian", "equinoctial")
@@ -75,7 +75,7 @@ class Scenario:
 
     primary: Body
     secondary: Body
-    radius_m: float = limits.DEFAULT_RADIUS_M
+    radius_m: float = checks.DEFAULT_RADIUS_M
     lead_s: float = 0.0
     scale: float = 1.0
     half_window_s: float = 0.0  # zero asks for the default
@@ -89,8 +89,8 @@ class Scenario:
     remarks: Mapping[str, str] = field(default_factory=dict, compare=False)
 
     def __post_init__(self) -> None:
-        number("radius, in metres,", positive("radius", self.radius_m), *limits.RADII_M)
-        number("scale", self.scale, *limits.SCALES)
+        number("radius, in metres,", positive("radius", self.radius_m), *checks.RADII_M)
+        number("scale", self.scale, *checks.SCALES)
         lead_seconds(self.lead_s)
         choice("coordinates", self.coordinates, COORDINATES)
         if not isinstance(self.correlated, bool):
@@ -98,8 +98,8 @@ class Scenario:
         for body in self.bodies:
             require_orbital(self.dynamics, body.state_m_mps)
         period = min(period_s(np.array(body.state_m_mps)) for body in self.bodies)
-        window = number("half_window_s", self.half_window_s, 0, limits.MAX_WINDOW_PERIODS * period)
-        object.__setattr__(self, "half_window_s", window or limits.DEFAULT_WINDOW_PERIODS * period)
+        window = number("half_window_s", self.half_window_s, 0, checks.MAX_WINDOW_PERIODS * period)
+        object.__setattr__(self, "half_window_s", window or checks.DEFAULT_WINDOW_PERIODS * period)
 
     @classmethod
     def from_states(

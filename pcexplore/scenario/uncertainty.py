@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..checks import WrongType, quoted
-from ..distributions import Distribution
-from ..laws import NORMAL, Law, from_scipy, named
+from ..inputs.distributions import Distribution
+from ..inputs.laws import NORMAL, Law, from_scipy, named
 
 _LARGEST = 1e30  # products of a few such numbers still fit a float
 _ASYMMETRY = 1e-6  # of a correlation: what printing few digits can cause

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..density.expansion import Density
+from ..density.series import Density
 from .explorer import Explorer
 from .workbench import Workbench
 

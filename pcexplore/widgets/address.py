@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 from urllib.parse import parse_qsl, urlencode
 
 from ..checks import choice, number, quoted
+from ..files import catalogue
 from ..methods.settings import saved_reference, saved_settings
 from ..orbits.forces import Dynamics
-from ..scenario import catalogue
 from .choices import LAWS, METHOD_CHOICES, Choices, affordable_samples
 from .guided import CASES, OPENING
 from .layout import MAIN_VIEW, VIEWS

@@ -9,11 +9,11 @@ from typing import Any
 import ipywidgets as w
 
 from ..checks import MOMENT_COUNTS, ORDERS, choice
+from ..files import catalogue
+from ..files.sources import load
 from ..methods.estimate import Estimate, sentence
 from ..plots.style import placeholder
-from ..scenario import catalogue
 from ..scenario.model import Scenario
-from ..scenario.source import load
 from . import address, layout, report, transfer, upload
 from .choices import METHOD_CHOICES, Choices
 from .controls import NAMES, Controls

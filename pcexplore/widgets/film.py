@@ -7,10 +7,10 @@ import numpy as np
 import traitlets
 
 from ..arrays import Array
-from ..encounter.film import Film
 from ..orbits.j2 import EARTH_RADIUS_M
 from ..plots import motion
-from ..plots.words import time_text
+from ..plots.film import Film
+from ..plots.style import time_text
 from .scripts import script_of
 
 _HALF_VIEW = 8000  # in the 16-bit integers that carry the draws, which so reach four times past a view's edge

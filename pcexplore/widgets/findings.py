@@ -8,16 +8,14 @@ import plotly.graph_objects as go
 from .. import methods
 from ..arrays import Array
 from ..checks import NotApplicable
-from ..density.expansion import Density
+from ..density.series import Density
 from ..density.tally import Tally
 from ..encounter.cloud import cloud_of
-from ..encounter.joint import Contours
-from ..methods import METHODS, TRUTH, moments
-from ..methods.counting import binomial_interval
+from ..methods import METHODS, TRUTH, Method, moments
 from ..methods.estimate import Estimate
-from ..methods.live import LiveRun
-from ..methods.method import Method
+from ..methods.monte_carlo import LiveRun, binomial_interval
 from ..plots import collision, pdf, radius
+from ..plots.plane import Contours
 from .view import View
 
 _PLENTY = 5000  # hits

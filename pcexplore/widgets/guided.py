@@ -4,8 +4,8 @@ from collections.abc import Container
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from ..files.sources import load
 from ..scenario.model import Scenario
-from ..scenario.source import load
 from .choices import Choices
 
 _LOOKS = {"root", "axes", "samples"}  # these change the picture, and not what a lesson says of it

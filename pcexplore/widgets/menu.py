@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ..scenario import catalogue
+from ..files import catalogue
 from ..scenario.body import ROLES
 from ..scenario.model import Scenario
 

@@ -7,7 +7,7 @@ from functools import partial
 
 import ipywidgets as w
 
-from ..density.expansion import Density
+from ..density.series import Density
 from ..methods.settings import Settings
 from ..plots import style
 from ..plots.pdf import Pin

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from html import escape
 
 from .. import methods
+from ..methods import Method
 from ..methods.estimate import Estimate, pc_text
 from ..methods.input_notes import input_notes
-from ..methods.method import Method
 from ..scenario.model import Scenario
 from .glossary import marked, term
 from .menu import metric, title

@@ -8,15 +8,14 @@ import numpy as np
 
 from .. import methods
 from ..checks import MOMENT_COUNTS, ORDERS
-from ..density.expansion import Density
-from ..encounter.plane import plane_view
-from ..methods import TRUTH, moments
+from ..density.series import Density
+from ..methods import TRUTH, Method, moments
 from ..methods.estimate import Estimate
 from ..methods.goals import goal_for
-from ..methods.method import Method
 from ..methods.settings import Settings
 from ..plots import collision, grids, plane, style
 from ..plots.frame import collision_region
+from ..plots.plane import plane_view
 from .findings import Findings
 from .plot import Plot
 from .tuner import Tuner

@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from html import escape
 
-from ..density.expansion import Density
 from ..density.references import Family, family_of
+from ..density.series import Density
 from ..density.tuning import ks_distance
 from ..methods.settings import Settings
 from ..plots.frame import Region

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import distributions
+from ..checks import lead_text
 from ..density.references import Tuned, source_of
-from ..laws import Law, Tabulated
+from ..files import catalogue
+from ..inputs import distributions
+from ..inputs.laws import Law, Tabulated
 from ..methods import in_page_order
 from ..orbits.forces import force_model
-from ..scenario import catalogue
-from ..scenario.limits import lead_text
 from ..scenario.model import Scenario
 from ..scenario.uncertainty import Uncertainty
 from .view import View

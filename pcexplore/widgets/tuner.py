@@ -8,9 +8,9 @@ import ipywidgets as w
 import numpy as np
 
 from ..density import tuning
-from ..density.expansion import Density
 from ..density.moments import Moments
 from ..density.references import Family, ReferenceLike, family_of
+from ..density.series import Density
 from ..methods.estimate import sentence
 from ..methods.settings import Settings
 from ..plots import grids, style

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from ..checks import MAX_FILE_BYTES
+from ..files.sources import Entry, read_all
 from ..scenario.model import Scenario
-from ..scenario.source import Entry, read_all
 from .choices import Choices
 from .menu import title
 

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from ..checks import MOMENT_COUNTS
 from ..density import tuning
-from ..density.expansion import Density
 from ..density.reconstruct import RECONSTRUCTIONS, reconstruct
 from ..density.references import FAMILIES, ReferenceLike, family_of
+from ..density.series import Density
 from ..methods.settings import Settings
 from ..plots import pdf
 from ..plots.frame import plain_frame

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Collection
 from typing import TypeAlias
 
-from ... import distributions
 from ...checks import WrongType, choice, quoted
-from ...distributions import Distribution
+from ...inputs import distributions
+from ...inputs.distributions import Distribution
 from ..moments import Moments
 from .base import Classical, Reference
 from .beta import Beta

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...checks import number, positive
-from ...orthogonal import Recurrence
+from ...inputs.orthogonal import Recurrence
 from ..moments import Moments
 
 

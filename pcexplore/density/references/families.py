@@ -8,7 +8,7 @@ from scipy import special, stats
 from scipy.optimize import brentq
 
 from ...checks import NotApplicable
-from ...distributions import Distribution
+from ...inputs.distributions import Distribution
 from ..moments import Moments
 from .beta import Beta
 from .family import FAMILIES, Family, Values

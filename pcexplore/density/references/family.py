@@ -12,8 +12,8 @@ from scipy.optimize import least_squares
 from ... import progress
 from ...arrays import Array
 from ...checks import NotApplicable, WrongType, choice, number, positive
-from ...distributions import Distribution
-from ...orthogonal import Recurrence
+from ...inputs.distributions import Distribution
+from ...inputs.orthogonal import Recurrence
 from ..moments import Moments
 from .base import Classical, Reference
 from .frozen import Frozen

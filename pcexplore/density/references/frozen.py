@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from ... import distributions
 from ...arrays import Array
 from ...checks import NotApplicable
-from ...distributions import Distribution, Table
-from ...orthogonal import Recurrence, lanczos
+from ...inputs import distributions
+from ...inputs.distributions import Distribution, Table
+from ...inputs.orthogonal import Recurrence, lanczos
 from .base import Reference
 
 _ORTHOGONALITY = 1e-5  # the share of a polynomial's norm that may lie where the density is in doubt

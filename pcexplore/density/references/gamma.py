@@ -9,7 +9,7 @@ from scipy import special
 
 from ...arrays import Array
 from ...checks import NotApplicable
-from ...orthogonal import Recurrence
+from ...inputs.orthogonal import Recurrence
 from ..moments import Moments
 from .base import Classical
 

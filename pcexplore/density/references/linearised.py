@@ -9,10 +9,10 @@ from scipy.interpolate import PchipInterpolator
 from ... import progress
 from ...arrays import Array
 from ...checks import MOMENT_COUNTS, NotApplicable
-from ...laws import all_normal, probe
-from ...orthogonal import Recurrence, lanczos
+from ...inputs.laws import all_normal, typical_inputs
+from ...inputs.orthogonal import Recurrence, lanczos
 from .. import disc
-from ..quadrature import Quantity, allocate
+from ..moments import Quantity, allocate
 from .base import Reference
 
 _RULE_POINTS = 20_000  # in the Gauss rule that the polynomials are built on
@@ -64,7 +64,7 @@ class Linearised(Reference):
     @cached_property
     def _table(self) -> PchipInterpolator:
         """The cdf against the radius, over the bulk."""
-        inputs = np.hstack([probe(self._laws, _TYPICAL), probe(self._laws, _FAR, _FAR_WIDTH)])
+        inputs = np.hstack([typical_inputs(self._laws, _TYPICAL), typical_inputs(self._laws, _FAR, _FAR_WIDTH)])
         typical = np.sqrt(self._square(inputs))
         inner = np.quantile(typical[:_TYPICAL], np.linspace(0, 1, _KNOTS if self._normal else _DEAR_KNOTS))
         outer = np.linspace(inner[-2], typical.max(), _FAR_KNOTS)[1:]

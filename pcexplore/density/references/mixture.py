@@ -6,7 +6,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...checks import number
-from ...orthogonal import Recurrence, lanczos
+from ...inputs.orthogonal import Recurrence, lanczos
 from .base import Reference
 from .gamma import Gamma
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from ...arrays import Array
-from ...orthogonal import Recurrence
+from ...inputs.orthogonal import Recurrence
 from ..moments import Moments
 from .base import Classical
 

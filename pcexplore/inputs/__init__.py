@@ -1,0 +1,1 @@
+"""The distributions of the uncertain inputs, and the most probable inputs that meet a condition."""

@@ -1,0 +1,223 @@
+"""An encounter frame by frame, from the initial time to the pass, on the true dynamics.
+
+Arrays run over (object, frame, coordinate, draw), leaving out what they do not depend on.
+
+When to take the frames of a film that spans a week, and ends on a pass of milliseconds.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import progress
+from ..arrays import Array
+from ..encounter.cloud import Cloud
+from ..orbits.dynamics import propagate
+from ..orbits.kepler import MU, period_s
+from .samples import Draws
+
+_SHOWN = 0.99  # the share of typical draws that a view must hold
+_MARGIN = 1.15
+_FOLLOW = 0.6  # how far a view widens with its cloud: at 1 the cloud would never seem to grow
+_EXACT_M = 1e-6  # a smaller cloud is rounding noise, and gets a view as large as the radius
+_ROOM = 4 / 3  # the pass's half view is hypot(_ROOM × size, separation / _ROOM)
+_NEAR = 0.2  # of the distance from the Earth's centre: further apart, the objects share no horizontal plane
+
+
+class Orbits(NamedTuple):
+    """The ellipse that each object is on: centre + now · cos θ + ahead · sin θ, with the object at θ = 0."""
+
+    centre_m: Array
+    now_m: Array
+    ahead_m: Array
+    advance: Array  # of θ, the eccentric anomaly, from each frame to the next
+
+
+@dataclass(frozen=True)
+class Shapes:
+    """Each cloud about its own nominal object, along the velocity and upwards."""
+
+    points_m: Array
+    half_view_m: Array
+    turn_radius_m: Array  # of the nominal path
+
+    @cached_property
+    def in_view(self) -> Array:
+        """The points, with the view's edges at ±1."""
+        return self.points_m / self.half_view_m[..., None]
+
+
+@dataclass(frozen=True)
+class Pass:
+    """Both clouds about the nominal primary, along its velocity and sideways or upwards."""
+
+    points_m: Array
+    path_m: Array  # of the nominal secondary
+    half_view_m: Array  # about the middle of the two
+    near: Array  # whether a frame is worth showing so
+    from_above: bool
+    to_scale: bool  # in a slow encounter the clouds lie side by side, and only a magnified view parts them
+
+    @cached_property
+    def in_view(self) -> Array:
+        """The points, with the view's edges at ±1."""
+        return (self.points_m - self.path_m[..., None] / 2) / self.half_view_m[..., None]
+
+
+class Film(NamedTuple):
+    times_s: Array  # from the middle of the window
+    beats: Array  # when each frame is shown, at an even pace
+    climax: int  # the frame of a typical collision, or else of the nominal closest approach
+    window_from: int  # the first frame in the window
+    apart_m: Array  # the nominal objects
+    radius_m: float
+    draws: Draws
+    orbits: Orbits
+    shapes: Shapes
+    meeting: Pass
+
+
+def film(cloud: Cloud, radius_m: float, draws: Draws) -> Film:
+    """Follow the draws through every frame, and lay out the three views of them."""
+    inputs = np.hstack([np.zeros((len(cloud.laws), 1)), draws.inputs])  # the nominal goes first
+    middle = np.array(cloud.states(inputs))
+    size_m = max(_reach(middle[:, :3, 1:] - middle[:, :3, :1], draws).max(), radius_m)
+    times, beats, climax = frame_times(cloud, draws, size_m)
+    states = _follow(cloud, inputs, times)
+    nominal, positions = states[..., 0], states[:, :, :3]
+    axes = _path_axes(nominal)
+    apart_m = np.linalg.norm(nominal[1, :, :3] - nominal[0, :, :3], axis=-1)
+    shapes = _shapes(nominal, axes, positions[..., 1:] - positions[..., :1], draws, radius_m)
+    near = apart_m < _NEAR * np.linalg.norm(nominal[0, :, :3], axis=-1)
+    if cloud.is_brief:  # earlier orbits may bring the objects close too, but that is another encounter
+        near[: np.flatnonzero(~near[:climax]).max(initial=0)] = False
+    near[climax] = True
+    meeting = _meeting(axes[0] @ (positions - positions[0, ..., :1]), draws, radius_m, near, cloud.is_brief)
+    window_from, orbits = int(np.searchsorted(times, -cloud.half_window_s)), _orbits(nominal, times)
+    return Film(times, beats, climax, window_from, apart_m, radius_m, draws, orbits, shapes, meeting)
+
+
+def _follow(cloud: Cloud, inputs: Array, times_s: Array) -> Array:
+    """Step from frame to frame, so that an integrator covers the lead time once."""
+    frames = [np.hstack(cloud.states(inputs, times_s[0]))]
+    for step_s in np.diff(times_s):
+        progress.tick()
+        frames.append(propagate(cloud.dynamics, frames[-1], step_s))
+    return np.array(np.split(np.array(frames), 2, axis=-1))
+
+
+def _unit(vectors: Array) -> Array:
+    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
+
+
+def _path_axes(states: Array) -> Array:
+    """Rows along the velocity, upwards in the orbit's plane, and sideways."""
+    along, sideways = _unit(states[..., 3:]), _unit(np.cross(states[..., :3], states[..., 3:]))
+    return np.stack([along, np.cross(along, sideways), sideways], axis=-2)
+
+
+def _reach(offsets_m: Array, draws: Draws) -> Array:
+    """How far from zero a view must reach to hold nearly every draw, and every one that collides."""
+    sizes = np.nan_to_num(np.abs(offsets_m))
+    return np.maximum(np.quantile(sizes, _SHOWN, axis=-1), sizes[..., draws.collides].max(axis=-1, initial=0))
+
+
+def _orbits(states: Array, times_s: Array) -> Orbits:
+    """With eccentricity vector e, the centre is at −a e, and dr/dθ = v |r| √(a/μ)."""
+    r, v = states[..., :3], states[..., 3:]
+    distance = np.linalg.norm(r, axis=-1, keepdims=True)
+    axis = 1 / (2 / distance - np.sum(v * v, axis=-1, keepdims=True) / MU)
+    centre = -axis * (np.cross(v, np.cross(r, v)) / MU - r / distance)
+    now, ahead = r - centre, v * distance * np.sqrt(axis / MU)
+    # The next position gives θ but for whole turns, and the mean motion gives those.
+    basis = np.stack([now, ahead], axis=-1)[:, :-1]
+    cos, sin = np.moveaxis((np.linalg.pinv(basis) @ (r[:, 1:] - centre[:, :-1])[..., None])[..., 0], -1, 0)
+    angle, mean_angle = np.arctan2(sin, cos), np.sqrt(MU / axis[:, :-1, 0] ** 3) * np.diff(times_s)
+    return Orbits(centre, now, ahead, angle + 2 * np.pi * np.round((mean_angle - angle) / (2 * np.pi)))
+
+
+def _shapes(nominal: Array, axes: Array, offsets_m: Array, draws: Draws, radius_m: float) -> Shapes:
+    points = axes[:, :, :2] @ offsets_m
+    reach = _reach(points, draws)
+    reach = np.where(reach.max(axis=1, keepdims=True) > _EXACT_M, np.maximum(reach, _EXACT_M), radius_m)
+    so_far, ever = np.maximum.accumulate(reach, axis=1), reach.max(axis=1, keepdims=True)
+    r, v = nominal[..., :3], nominal[..., 3:]
+    pull_across = MU * np.sum(r * axes[:, :, 1], axis=-1) / np.linalg.norm(r, axis=-1) ** 3
+    return Shapes(points, _MARGIN * so_far**_FOLLOW * ever ** (1 - _FOLLOW), np.sum(v * v, axis=-1) / pull_across)
+
+
+def _meeting(positions_m: Array, draws: Draws, radius_m: float, near: Array, brief: bool) -> Pass:
+    """`positions_m` are in the primary's axes, and the first draw is the nominal."""
+    _, upwards, sideways = np.nanstd((positions_m[1] - positions_m[0])[near], axis=(0, 2))
+    from_above = bool(brief or sideways > upwards)
+    flat = positions_m[:, :, [0, 2 if from_above else 1]]
+    size_m = np.maximum(_reach(flat[..., 1:] - flat[..., :1], draws).max(axis=0), radius_m)
+    path = flat[1, ..., 0]
+    # A smooth stand-in for size + half the separation, and never less than that.
+    half_view = np.hypot(_ROOM * size_m, path / _ROOM)
+    if brief:
+        half_view[:] = half_view.max(axis=1, keepdims=True)
+    else:  # or the view would breathe with every orbit
+        half_view[:, 1] = half_view[near, 1].max()
+    return Pass(flat[..., 1:], path, half_view, near, from_above, brief)
+
+
+_FRAMES_AN_ORBIT = 24
+_JUMPS = 8  # the most frames between the first orbit and the last
+_JUMP_BEATS = 4  # a frame that skips whole orbits lasts this many others
+_WINDOW_STEP = 0.2  # of `_change` between frames
+_WINDOW_FRAMES = (60, 150)
+_TRIAL_TIMES = 300  # on which `_change` is integrated: evenly, and again on each side of the pass
+_SHORTEST_S = 1e-7
+_LINGER = 3  # the film runs this many times slower again while the clouds overlap
+_PARTED = 2.5  # a brief pass is over when the objects are this many cloud sizes apart
+
+
+def frame_times(cloud: Cloud, draws: Draws, size_m: float) -> tuple[Array, Array, int]:
+    """Each frame's time, the beat at which it is shown, and which frame best shows the encounter.
+
+    The film starts at the initial time, or with the window if that is needed to see the objects approach.
+    """
+    edge, period = cloud.half_window_s, min(map(period_s, cloud.nominal_states.T))
+    leads_up = cloud.is_brief and cloud.lead_s > period / _FRAMES_AN_ORBIT
+    start = -cloud.lead_s if leads_up else -max(cloud.lead_s, edge)
+    hits = np.sort(draws.closest_s[draws.collides])
+    climax = hits[hits.size // 2] if hits.size else float(cloud.nominal.time_s)
+    window = _window_times(cloud, max(start, -edge), hits.max(initial=climax), size_m, period)
+    times = np.union1d(np.append(_lead_times(start, -edge, period), window), [climax])
+    beats = np.where(np.diff(times) > period / 2, _JUMP_BEATS, 1)
+    return times, np.append(0, np.cumsum(beats)), int(np.searchsorted(times, climax))
+
+
+def _lead_times(start: float, end: float, period: float) -> Array:
+    """The first orbit and the last part of one in full. Between them whole orbits, so that the cloud holds still."""
+    step, orbits = period / _FRAMES_AN_ORBIT, math.floor((end - start) / period)
+    if orbits < 2:
+        return np.arange(start, end - step / 2, step)
+    jumps = start + period * np.unique(np.geomspace(1, orbits, _JUMPS).round())
+    first = start + step * np.arange(_FRAMES_AN_ORBIT)
+    return np.concatenate([first, jumps[:-1], np.arange(jumps[-1], end - step / 2, step)])
+
+
+def _window_times(cloud: Cloud, start: float, last_hit_s: float, size_m: float, period: float) -> Array:
+    """Times at even steps of how much the picture changes."""
+    edge, closest_s = cloud.half_window_s, float(cloud.nominal.time_s)
+    near = np.geomspace(_SHORTEST_S, 2 * edge, _TRIAL_TIMES)
+    times = np.concatenate([np.linspace(start, edge, _TRIAL_TIMES), closest_s - near, closest_s + near])
+    times = np.unique(np.clip(times, start, edge))
+    first, second = (propagate(cloud.dynamics, np.tile(s[:, None], times.size), times) for s in cloud.nominal_states.T)
+    apart_m, speed_mps = np.linalg.norm((second - first).reshape(2, 3, -1), axis=1)
+    change = _change(times, apart_m, speed_mps, size_m, period)
+    over = (times > max(last_hit_s, closest_s)) & (apart_m > _PARTED * max(size_m, apart_m.min()))
+    total = change[over][0] if cloud.is_brief and over.any() else change[-1]
+    return np.interp(np.linspace(0, total, int(np.clip(total / _WINDOW_STEP, *_WINDOW_FRAMES))), change, times)
+
+
+def _change(times: Array, apart_m: Array, speed_mps: Array, size_m: float, period: float) -> Array:
+    """The angle flown round the Earth, plus the relative motion in widths of a view that holds both clouds."""
+    view_m = np.hypot(apart_m, size_m)
+    rate = 2 * np.pi / period + speed_mps / view_m * (1 + _LINGER * size_m / view_m)
+    return np.append(0, np.cumsum((rate[1:] + rate[:-1]) / 2 * np.diff(times)))

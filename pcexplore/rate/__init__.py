@@ -1,0 +1,1 @@
+"""The collision rate."""

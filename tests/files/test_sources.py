@@ -1,0 +1,125 @@
+"""Files with several conjunctions, and folders."""
+
+import json
+import shutil
+from types import SimpleNamespace
+
+import pytest
+
+import pcexplore as pcx
+from pcexplore.cli import main
+from pcexplore.files import formats
+from pcexplore.files.catalogue import DATA
+from pcexplore.files.sources import read_all
+from tests.forms import as_csv, as_flat, as_table_row, as_xml, with_commas
+
+JOINS = {
+    "KVN": "".join,
+    "KVN with no line between": lambda texts: "".join(map(str.strip, texts)),
+    "KVN with no version": lambda texts: "".join(text.partition("\n")[2] for text in texts),
+    "KVN with marks": lambda texts: "".join("\ufeff" + text for text in texts),
+    "ndm": lambda texts: "<ndm>" + "".join(as_xml(text).partition("\n")[2] for text in texts) + "</ndm>",
+    "XML documents": lambda texts: "\n".join(map(as_xml, texts)),
+    "JSON list": lambda texts: json.dumps(list(map(as_flat, texts))),
+    "JSON lines": lambda texts: "\n".join(json.dumps(as_flat(text)) for text in texts),
+    "TraCSS": lambda texts: json.dumps({"tracssCdms": list(map(as_flat, texts))}),
+    "CSV": lambda texts: as_csv(list(map(as_flat, texts))),
+    "joined CSVs": lambda texts: "".join(as_csv([as_flat(text)]) for text in texts),
+}
+
+
+@pytest.fixture
+def three(cdm_text):
+    return [cdm_text.replace("HBR = 15", f"HBR = {radius}") for radius in (11, 12, 13)]
+
+
+@pytest.mark.parametrize("form", JOINS)
+@pytest.mark.parametrize("bad", [0, 2])
+def test_every_conjunction_is_read_and_a_bad_one_costs_only_itself(three, form, bad):
+    assert [entry.scenario.radius_m for entry in read_all(JOINS[form](three).encode())] == [11, 12, 13]
+    three[bad] = three[bad].replace("1526.502397576", "far")
+    entries = read_all(JOINS[form](three).encode())
+    assert entries.pop(bad).error == "OBJECT1: X is not a number: 'far'"
+    assert [entry.scenario.radius_m for entry in entries] == [11, 12, 13][1 - bad // 2 :][:2]
+
+
+@pytest.mark.parametrize(("form", "damage"), [("ndm", "<"), ("JSON lines", '"'), ("CSV", ',"'), ("CSV", ",")])
+def test_broken_syntax_costs_one_conjunction(three, form, damage):
+    entries = read_all(JOINS[form](three).replace("HBR = 12", f"HBR{damage}= 12").encode())
+    assert [entry.scenario and entry.scenario.radius_m for entry in entries] == [11, None, 13]
+
+
+@pytest.mark.parametrize("write", [as_csv, lambda rows: as_csv(list(map(with_commas, rows)), delimiter=";")])
+def test_armellins_table_is_told_by_its_content(tmp_path, three, write):
+    (tmp_path / "data.xyz").write_text(write([as_table_row(text, n) for n, text in enumerate(three, start=7)]))
+    scenarios = pcx.load_all(tmp_path / "data.xyz")
+    assert [(s.name, s.radius_m) for s in scenarios] == [(f"Conjunction {n}", n + 4) for n in (7, 8, 9)]
+    assert pcx.probability(scenarios[0].vary(radius=15), "akella").pc == pytest.approx(8.670e-3, rel=1e-4)
+
+
+def test_load_says_what_to_call_and_load_all_names_what_it_leaves_out(tmp_path, three):
+    path = tmp_path / "three.cdm"
+    path.write_text("".join(three).replace("HBR = 12", "HBR = big"))
+    with pytest.raises(ValueError, match=r"holds 3 conjunctions: call pcexplore\.load_all"):
+        pcx.load(path)
+    assert pcx.load(f"{path}#3").radius_m == 13
+    with pytest.raises(ValueError, match="numbered 1 to 3"):
+        pcx.load(f"{path}#4")
+    with pytest.warns(UserWarning, match=r"three\.cdm#2: .*'big'"):
+        assert [(s.radius_m, s.scale) for s in pcx.load_all(path, scale=2)] == [(11, 2), (13, 2)]
+    records = pcx.run_sources(path, "akella")
+    assert [(entry["source"][-2:], "error" in entry) for entry in records] == [
+        ("#1", False),
+        ("#2", True),
+        ("#3", False),
+    ]
+
+
+def test_a_folder_includes_tables_and_elements_and_names_the_rest(tmp_path, capsys, three):
+    (tmp_path / "a.CSV").write_text(JOINS["CSV"](three))
+    shutil.copy(DATA / "iridium-cosmos.tle", tmp_path / "b.tle")
+    (tmp_path / "expected.csv").write_text("file,radius,pc\na,1,2\n")
+    (tmp_path / "notes.md").write_text(three[0])
+    (tmp_path / "older").mkdir()
+    for _ in range(2):  # the second run finds its own results in the folder
+        assert main(["pc", str(tmp_path), "--method=akella", "--json", f"--output={tmp_path / 'pc.csv'}"]) == 0
+        out, err = capsys.readouterr()
+        assert [json.loads(line)["radius_m"] for line in out.splitlines()] == [11, 12, 13, 10]
+        assert "expected.csv, notes.md, older/" in err
+    with pytest.warns(UserWarning, match="passed over.*pc.csv"):
+        assert len(pcx.load_all(tmp_path)) == 4
+
+
+def test_a_file_may_be_200_mb_and_no_more(tmp_path, cdm_text):
+    path = tmp_path / "long.cdm"
+    path.write_text(cdm_text + f"COMMENT {'x' * 1000}\n" * 6000)
+    assert pcx.load(path).radius_m == 15
+    with path.open("ab") as file:
+        file.truncate(200_000_001)
+    with pytest.raises(ValueError, match="limit of 200 MB"):
+        pcx.load(path)
+
+
+def test_a_format_is_one_entry_in_the_table(tmp_path, monkeypatch):
+    def by_name(record):
+        row = record.section("the row")
+        return pcx.load(row.text("ENCOUNTER"), radius=row.number("SIZE", "m"))
+
+    own = SimpleNamespace(
+        recognises=lambda document: "ENCOUNTER" in document.keywords,
+        parts=lambda document: [formats.Part(by_name, record) for record in document.records],
+    )
+    monkeypatch.setattr(formats, "FORMATS", [*formats.FORMATS, own])
+    (tmp_path / "own.csv").write_text("encounter;size [km];remark\npaper:1;0,02;\npaper:2;0,03;")
+    assert [(s.name, s.radius_m) for s in pcx.load_all(tmp_path / "own.csv")] == [("paper:1", 20), ("paper:2", 30)]
+
+
+def test_the_real_forms_give_their_stated_results(data):
+    others = {"zero_secondary": 8.2e-6, "zero_velocity": 6.9e-6, "placeholder": 6.9e-6, "iridium": 2.2e-4}
+    with pytest.warns(UserWarning, match="README"):
+        records = pcx.run_sources(data / "real_forms", "importance")
+    refused = sorted(entry["source"].rpartition("/")[2] for entry in records if "error" in entry)
+    assert refused == ["cdm_public.json", "kelvins.csv", "socrates.csv"]
+    for entry in (entry for entry in records if "error" not in entry):
+        expected = next((pc for name, pc in others.items() if name in entry["source"]), 8.67e-3)
+        assert entry["results"]["importance"]["pc"] == pytest.approx(expected, rel=0.03), entry["source"]

@@ -1,0 +1,100 @@
+"""Force models, a user's own among them, and Taylor maps about any inputs under each."""
+
+import heyoka as hy
+import numpy as np
+import pytest
+
+import pcexplore as pcx
+from pcexplore import steps
+from pcexplore.encounter.cloud import cloud_of
+from pcexplore.encounter.maps import relative_state
+from pcexplore.methods import METHODS, monte_carlo
+from pcexplore.methods.monte_carlo import LiveRun
+from pcexplore.methods.settings import Settings
+from pcexplore.orbits import dynamics, forces, kepler
+from pcexplore.taylor.evaluation import at_points
+from tests import oracles
+
+
+def drag(position, velocity):
+    height_m = hy.sqrt(kepler.dot(position, position)) - 6.9e6
+    braking = 1e-12 * hy.exp(-height_m / 6e4) * hy.sqrt(kepler.dot(velocity, velocity))
+    return [g - braking * v for g, v in zip(kepler.acceleration(position, velocity), velocity, strict=True)]
+
+
+def test_an_unknown_name_is_refused_and_not_taken_for_another():
+    with pytest.raises(ValueError, match="choose from kepler, j2"):
+        dynamics.propagate("moon", np.ones((6, 1)), 1.0)
+
+
+@pytest.mark.parametrize(
+    ("function", "error", "message"),
+    [
+        (5, TypeError, "or a function"),
+        (lambda state: state, TypeError, r"acceleration\(position, velocity\)"),
+        (lambda r, v: [np.exp(x) for x in r], TypeError, "heyoka.exp"),
+        (lambda r, v: r[:2], ValueError, "3 components, not 2"),
+        (lambda r, v: [hy.time, 0, 0], ValueError, "only on the position and velocity"),
+        (lambda r, v: [hy.par[0], 0, 0], ValueError, "only on the position and velocity"),
+        (lambda r, v: [-1e-9 * x for x in v], ValueError, "gravity included"),
+        (lambda r, v: [hy.sqrt(-x * x) for x in r], ValueError, "not finite"),
+    ],
+)
+def test_a_faulty_acceleration_is_refused_with_the_cause(function, error, message):
+    with pytest.raises(error, match=message):
+        forces.require_orbital(function, [7e6, 1, 1, 0, 7546, 0])
+
+
+@pytest.mark.parametrize("force", ["kepler", "j2"])
+@pytest.mark.parametrize(("source", "time_s"), [("paper:1", 3.0), ("paper:11", -900.0), ("example:curved", 0.5)])
+def test_a_map_about_far_inputs_follows_the_true_state_there(source, time_s, force):
+    cloud = cloud_of(pcx.load(source, dynamics=force, scale=10 if source.startswith("paper") else 1))
+    rng, count = np.random.default_rng(0), len(cloud.laws)
+    about, near = 3 * rng.standard_normal(count), 0.05 * rng.standard_normal((count + 1, 20))
+    first, second = cloud.states(about[:, None] + near[:-1], time_s + near[-1])
+    mapped = at_points(relative_state(cloud, time_s, 3, about=about), near)
+    np.testing.assert_allclose(mapped, second - first, atol=2e-3)
+
+
+def test_a_listed_model_is_the_one_that_is_followed(monkeypatch):
+    def heavier(position, velocity):
+        return [1.01 * pull for pull in kepler.acceleration(position, velocity)]
+
+    monkeypatch.setitem(forces.FORCE_MODELS, "heavier", forces.ForceModel("heavier", "Heavier", heavier))
+    circular = np.array([7e6, 0, 0, 0, np.sqrt(1.01 * kepler.MU / 7e6), 0])
+    after_a_turn = dynamics.propagate("heavier", circular[:, None], 2 * np.pi * 7e6 / circular[4])
+    np.testing.assert_allclose(after_a_turn[:, 0], circular, atol=1e-4)
+    assert pcx.probability(pcx.load("paper:1", lead="1h", dynamics="heavier"), "mc").samples == 2**14
+
+
+def test_ones_own_acceleration_gives_the_distances_of_an_independent_integration():
+    def push(x):
+        return -1e-12 * np.exp(-(np.linalg.norm(x[:3]) - 6.9e6) / 6e4) * np.linalg.norm(x[3:]) * x[3:]
+
+    scenario = pcx.load("paper:1", lead="6h", scale=30, dynamics=drag)
+    inputs = steps.draw(scenario, 2)
+    found = steps.closest_approach(scenario, inputs).distance_m
+    np.testing.assert_allclose(found, [oracles.least_distance(scenario, y, push) for y in inputs.T], atol=5e-3)
+    assert np.abs(found - steps.closest_approach(scenario.vary(dynamics="kepler"), inputs).distance_m).max() > 0.5
+
+
+def test_every_method_takes_ones_own_acceleration():
+    scenario = pcx.load("paper:1", lead="6h", dynamics=drag)
+    counted = pcx.probability(scenario, "mc")
+    for method in METHODS:
+        assert abs(pcx.probability(scenario, method, order=2).pc - counted.pc) < counted.high - counted.low, method
+
+
+def test_under_j2_both_monte_carlo_methods_share_their_draws_even_when_paused():
+    cloud, settings = cloud_of(pcx.load("paper:1", lead="1h", dynamics="j2")), Settings(order=2, truncate=False)
+    true = np.concatenate(list(monte_carlo.distances(cloud, settings)))
+    np.testing.assert_allclose(np.sqrt(next(monte_carlo.squares(cloud, settings))), true, atol=0.01)
+    run = LiveRun("mc", cloud, settings)
+    while not run.done:
+        run.advance(0)
+    assert run.tally.below(100.0) == np.count_nonzero(true < 10)
+
+
+def test_an_orbit_that_cannot_be_followed_costs_only_its_own_column():
+    states = np.array([[7e6, 0, 0, 0, 1e-3, 0], [7e6, 0, 0, 0, 7500, 0], [7e6, 0, 0, 0, 2e4, 0]]).T
+    assert np.isfinite(dynamics.propagate("j2", states, 5000.0)[0]).tolist() == [False, True, False]

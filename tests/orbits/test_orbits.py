@@ -1,0 +1,90 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import pcexplore as pcx
+from benchmarks.slow import random_slow
+from pcexplore import steps
+from pcexplore.encounter.cloud import cloud_of
+from pcexplore.files.catalogue import paper_table
+from pcexplore.orbits import approach, dynamics, elements, frames, kepler, scan
+from tests import oracles
+
+angle = st.floats(0, 6.28)
+orbits = st.tuples(st.floats(2.3e7, 4.5e7), st.floats(0, 0.7), st.floats(0, 3.0), angle, angle, angle)
+
+
+@pytest.mark.parametrize(("source", "row"), paper_table().items())
+def test_each_encounter_has_its_tabulated_distance_and_speed(source, row):
+    scenario = pcx.load(source)
+    assert scenario.miss_distance_m == pytest.approx(row["miss_m"], abs=1e-3)
+    assert scenario.rel_speed_mps == pytest.approx(row["rel_speed_mps"], rel=1e-6)
+
+
+@given(orbits, st.floats(-4e4, 4e4).filter(lambda t: abs(t) > 1))
+def test_both_forms_of_kepler_match_integration(orbit, seconds):
+    state = elements.keplerian_to_state(*orbit)
+    expected = oracles.trajectory(state, seconds)(seconds)
+    np.testing.assert_allclose(kepler.closed_form(state, seconds), expected, atol=0.01)
+    np.testing.assert_allclose(kepler.propagate(state[:, None], seconds)[:, 0], expected, atol=0.01)
+
+
+@given(orbits)
+def test_equinoctial_elements_go_there_and_back(orbit):
+    state = elements.keplerian_to_state(*orbit)
+    own = elements.state_to_equinoctial(state)
+    assert np.hypot(own[1], own[2]) == pytest.approx(orbit[1], abs=1e-12)
+    np.testing.assert_allclose(elements.equinoctial_to_state(own), state, atol=1e-5)
+    np.testing.assert_allclose(elements.compiled_equinoctial_to_state()(own), state, atol=1e-5)
+
+
+@given(st.tuples(*[st.floats(-1, 1)] * 3).filter(lambda v: np.linalg.norm(v) > 1e-3))
+def test_the_plane_is_orthonormal_and_across_the_velocity(velocity):
+    plane = frames.plane_normal_to(np.array(velocity))
+    np.testing.assert_allclose(plane @ plane.T, np.eye(2), atol=1e-14)
+    np.testing.assert_allclose(plane @ velocity, 0, atol=1e-14)
+
+
+def test_j2_turns_the_node_at_the_textbook_rate():
+    a, inclination, seconds = 7.1e6, 0.9, 5 * 86400
+    start = elements.keplerian_to_state(a, 1e-3, inclination, 1.0, 0, 0)
+    end = dynamics.propagate("j2", start[:, None], seconds)[:, 0]
+    pole = np.cross(end[:3], end[3:])
+    rate = -1.5 * oracles.J2 * (oracles.EARTH_M / a) ** 2 * np.sqrt(oracles.MU / a**3) * np.cos(inclination)
+    assert np.arctan2(pole[0], -pole[1]) - 1.0 == pytest.approx(rate * seconds, rel=0.01)
+
+
+@pytest.mark.parametrize("force", ["kepler", "j2"])
+@pytest.mark.parametrize("speed", ["fastest", "slowest"])
+def test_the_least_distance_matches_a_scan_of_integrated_orbits(speed, force):
+    source = (max if speed == "fastest" else min)(paper_table(), key=lambda key: paper_table()[key]["rel_speed_mps"])
+    scenario = pcx.load(source, lead="4h", scale=10, dynamics=force)
+    inputs = steps.draw(scenario, 4)
+    expected = [oracles.least_distance(scenario, column) for column in inputs.T]
+    np.testing.assert_allclose(steps.closest_approach(scenario, inputs).distance_m, expected, atol=5e-3)
+
+
+def test_j2_keeps_the_encounter_at_closest_approach():
+    plain = pcx.load("paper:1", lead="1d")
+    found = steps.closest_approach(plain.vary(dynamics="j2"))
+    assert found.distance_m[0] == pytest.approx(plain.miss_distance_m, abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_quintics_lead_to_the_least_of_all_the_minima(seed):
+    cloud = cloud_of(random_slow(seed))
+    y, edge = cloud.draw(np.random.default_rng(seed), 300), cloud.half_window_s
+    times = scan.times_across(cloud.nominal_states, -edge, edge, 0.05)
+    pairs, minima = approach.local_minima(cloud.motion, *cloud.states(y), times)
+    expected = np.full(300, np.inf)
+    np.minimum.at(expected, pairs, minima.distance_m)
+    np.testing.assert_allclose(cloud.least(y).distance_m, expected, rtol=1e-3)
+
+
+@given(orbits)
+def test_a_charts_jacobian_matches_finite_differences(orbit):
+    chart = elements.EquinoctialCoordinates(elements.keplerian_to_state(*orbit))
+    steps = np.diag([1e-10, *[1e-6] * 5])
+    change = (chart.states(chart.origin[:, None] + steps) - chart.states(chart.origin[:, None] - steps)) / 2
+    np.testing.assert_allclose(chart.jacobian @ steps, change, atol=1e-5)
