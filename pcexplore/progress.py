@@ -1,16 +1,24 @@
-"""Lets long computations report progress, and be cancelled, without knowing who is watching."""
+"""The time that computations take: reporting progress, cancelling, and caching with a record of the cost."""
 
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import lru_cache, partial, wraps
+from typing import Any, ParamSpec, TypeVar
 
+P = ParamSpec("P")
+T = TypeVar("T")
 Watcher = Callable[[float | None], None]
+Costs = dict[float, float]  # The seconds that each stage took by itself, keyed by the time at which it began.
+
 _watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
+_costs: ContextVar[Costs | None] = ContextVar("costs", default=None)
 
 
 @contextmanager
 def watch(watcher: Watcher) -> Iterator[None]:
-    """Call `watcher` at each `tick` in this thread. It cancels the work by raising."""
+    """Call `watcher` at each `tick` in this thread. It cancels the work by raising an exception."""
     token = _watcher.set(watcher)
     try:
         yield
@@ -19,5 +27,40 @@ def watch(watcher: Watcher) -> Iterator[None]:
 
 
 def tick(fraction: float | None = None) -> None:
+    """Tell the watcher, if there is one, that work is going on, and what fraction of it is done."""
     if watcher := _watcher.get():
         watcher(fraction)
+
+
+def timed(work: Callable[[], T]) -> tuple[T, Costs]:
+    """The result of `work`, and the cost of each stage in it. A cached stage counts once, at its original cost."""
+    costs: Costs = {}
+    token, began = _costs.set(costs), time.perf_counter()
+    try:
+        result = work()
+    finally:
+        _costs.reset(token)
+    in_new_stages = sum(seconds for start, seconds in costs.items() if start > began)
+    costs[began] = max(time.perf_counter() - began - in_new_stages, 0.0)
+    return result, costs
+
+
+def cached(size: int) -> Callable[[Callable[P, T]], Callable[P, T]]:
+    """A decorator like `functools.lru_cache`, which also tells `timed` what a reused result first cost."""
+
+    def decorate(stage: Callable[P, T]) -> Callable[P, T]:
+        @lru_cache(size)
+        def remembered(*args: Any, **keywords: Any) -> tuple[T, Costs]:
+            return timed(partial(stage, *args, **keywords))
+
+        @wraps(stage)
+        def call(*args: P.args, **keywords: P.kwargs) -> T:
+            result, costs = remembered(*args, **keywords)  # type: ignore[arg-type]
+            if (running := _costs.get()) is not None:
+                running.update(costs)
+            return result
+
+        vars(call)["cache_clear"] = remembered.cache_clear
+        return call
+
+    return decorate

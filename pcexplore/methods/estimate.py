@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 from ..density.series import Density
 
+NEGLIGIBLE = 1e-12  # No covariance is known well enough to tell a smaller Pc from zero.
+
 
 class Verdict(NamedTuple):
     trusted: bool
@@ -115,6 +117,11 @@ def pc_text(pc: float | None, high: float | None = None, raw_pc: float | None = 
     if raw_pc is not None:
         return f"{raw_pc:.3g} (invalid)"
     return f"< {high:.1e}" if pc == 0 and high else f"{pc:.3e}"
+
+
+def is_negligible(estimate: Estimate) -> bool:
+    """Whether the whole estimate, with its interval, is so close to zero that its digits mean nothing."""
+    return estimate.value is not None and max(abs(estimate.value), estimate.high or 0.0) < NEGLIGIBLE
 
 
 def sentence(error: Exception) -> str:

@@ -59,6 +59,10 @@ class Scenario:
     name : str
     stated_pc : float or None
         The file's own figure.
+    event : str or None
+        Identifies the conjunction, so that successive messages about it can be grouped.
+    time_to_tca_s : float or None
+        The time from the creation of the message to closest approach, in s.
     settings : mapping
         How a scenario file asks to be computed and shown.
     origin : str
@@ -84,6 +88,8 @@ class Scenario:
     correlated: bool = False
     name: str = field(default="Own encounter", compare=False)
     stated_pc: float | None = field(default=None, compare=False)
+    event: str | None = field(default=None, compare=False)
+    time_to_tca_s: float | None = field(default=None, compare=False)
     settings: Mapping[str, Any] = field(default_factory=dict, compare=False)
     origin: str = field(default="", compare=False)
     remarks: Mapping[str, str] = field(default_factory=dict, compare=False)
