@@ -14,9 +14,10 @@ from .. import progress
 from ..arrays import Array
 from ..checks import NotApplicable
 from ..inputs.panels import Panels, refined, rule
+from .base import Density
 from .moments import Moments
 from .references import Reference
-from .series import Density
+from .series import series_coefficients
 
 _REACH = 2.0  # the cut, in units of the distance that the highest moment sees
 _MARGIN = 2.0  # deviations added to that distance
@@ -35,11 +36,14 @@ _PILED = 1e-3  # the share of the highest moment at a cut that means the cut mat
 class MaximumEntropy(Density):
     """Its `coefficients` are the t_k. It is not a sum of terms, so `partial_sums` has one value."""
 
+    reconstruction = "maxent"
+
     def __init__(self, reference: Reference, moments: Moments | None, terms: int | None = None) -> None:
         if moments is None:
             raise NotApplicable("maximum entropy needs at least two moments")
         super().__init__(reference, moments, terms)
-        self._moments, self._wanted, self._asked = moments, self.coefficients, self.terms
+        self._moments, self._recurrence = moments, reference.recurrence(self.terms)
+        self._wanted, self._asked = series_coefficients(self._recurrence, moments), self.terms
         self._ends = self._cut_support()
         with np.errstate(all="ignore"):  # a failing search overflows, and is judged by its error
             self._search(self._first_edges())
@@ -166,7 +170,7 @@ class MaximumEntropy(Density):
     def warnings(self) -> tuple[str, ...]:
         points, weights = self._panels.points.ravel(), self._panels.weights.ravel()
         highest = weights * ((points - self._moments.mean) / self._moments.std) ** (self.terms // 2 * 2)
-        found = [*self.faults, *self._moment_error(self._moments)]
+        found = [*self.faults, *self._moments.warnings]
         if self.terms < self._asked:
             found.append(
                 f"No maximum-entropy density on this reference was found with all {self._asked} moments: "

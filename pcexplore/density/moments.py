@@ -178,6 +178,12 @@ class Moments:
         """E[x], E[x²], …."""
         return np.array(_shifted(self.standardised * self.std ** np.arange(self.count + 1), -self.mean)[1:])
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """A sentence if the error is large enough to matter. Tilted moments need far less precision."""
+        limit = 0.05 if self.rate or self.log_mass else 1e-3
+        return (f"The highest moments are only known to about {self.error:.1%}.",) if self.error > limit else ()
+
 
 def _shifted(moments: Any, origin: Any) -> list[Any]:
     """E[(x − origin)^k] from E[x^k]."""
