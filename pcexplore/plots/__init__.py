@@ -1,13 +1,15 @@
-"""Plain functions from results to plotly figures."""
+"""Plain functions from results to plotly figures.
 
-from .benchmark import error_by_case, predicted_against_true, run_times
-from .collision import distance_density
+`style` gives them one look. `pdf` is the main plot, laid out by `frame`. `plane`, `passes`, `dilution` and `motion`
+(from the frames of `film`) show an encounter, `diagnostics` shows a method's errors, and `benchmark` many scenarios.
+"""
+
+from .benchmark import error_by_case, predicted_against_true, run_times, share_within
 from .dilution import pc_against_scale
 from .motion import encounter_in_motion
 from .passes import distance_against_time
-from .pdf import density
+from .pdf import density, distance_density
 from .plane import encounter_plane, joint_density
-from .scores import share_within
 from .style import lines
 
 __all__ = [

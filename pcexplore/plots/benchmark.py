@@ -1,8 +1,8 @@
-"""The paper's three result figures, from the records of `pcexplore.benchmark`."""
+"""Figures of many scenarios: the paper's three, from `pcexplore.benchmark`, and the scores of `pcexplore.compare`."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import product
+from itertools import cycle, product
 
 import numpy as np
 import plotly.graph_objects as go
@@ -10,16 +10,20 @@ import plotly.graph_objects as go
 from ..arrays import Array
 from ..batch.jobs import TILTED
 from ..batch.records import Record
-from ..checks import choice
+from ..checks import WrongType, choice
 from ..methods import METHODS, TRUTH, Method, in_page_order
+from ..methods.estimate import NEGLIGIBLE
 from ..scenario.model import lead_text
 from . import style
 
-_LEAST_TRUE = 1e-12
+# The errors at which `share_within` has a tick. Its curves run from the first to the last.
+_ERROR_TICKS = {0.001: "0.1%", 0.01: "1%", 0.03: "3%", 0.1: "10%", 0.3: "30%", 1: "×2", 9: "×10"}
+_COLOURS = ("#1F83C4", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#8C6D4F")  # Okabe and Ito's
+_DASHES = ("solid", "dash", "dot", "dashdot")
 
 
 def _methods(records: Sequence[Record]) -> list[Method]:
-    """Those with results in the records. "tilted" is the moment method again, aimed at the radius."""
+    """Those with results in the records. "tilted" is the moment method again, tilted to the radius."""
     tilted = replace(METHODS["moments"], name=TILTED, title="Tilted moments", colour=style.TILTED, marker="star")
     present = {name for entry in records for name in entry.get("results", {})}
     return sorted((one for one in (*in_page_order(), tilted) if one.name in present), key=lambda one: one.rank)
@@ -58,7 +62,7 @@ def predicted_against_true(records: Sequence[Record], truth: str = "mc") -> go.F
     'Akella'
     """
     true = _pcs(records, truth)
-    kept = true > _LEAST_TRUE
+    kept = true > NEGLIGIBLE
     ends = np.array([true[kept].min(initial=1e-3) / 30, 3])
     band = np.r_[ends, ends[::-1]], np.r_[ends / 10, ends[::-1] * 10]
     traces = [style.area("Within a factor of ten", *band, style.COLOURS["mc"], 0.18, meta=style.GUIDE)]
@@ -125,3 +129,41 @@ def run_times(records: Sequence[Record]) -> go.Figure:
         traces.append({"type": "box", "name": method.title, "x": leads, "y": seconds, "marker": marker})
     x, y = style.axis("Lead time", type="category"), style.axis("Run time (s)", True, dtick=1)
     return style.figure(traces, x, y, boxmode="group")
+
+
+def share_within(records: Sequence[Record]) -> go.Figure:
+    """For each reference, the share of scenarios whose Pc is within each error of the truth. Higher is better.
+
+    The error is the larger of the two over the smaller, less 1, so that half the truth is as bad as twice it.
+    No answer, or one that is not above zero, is never within. Scenarios with no firm truth above zero are left out.
+
+    Parameters
+    ----------
+    records : list of dict
+        From `pcexplore.compare`.
+
+    Examples
+    --------
+    >>> import pcexplore as pcx
+    >>> figure = share_within(pcx.compare(["gamma", "beta"], "paper:1", lead="1h"))
+    >>> [trace.name for trace in figure.data]
+    ['gamma', 'beta']
+    """
+    if not all(isinstance(entry, dict) and "truth" in entry for entry in records):
+        raise WrongType("expected the records of pcexplore.compare")
+    scored = [entry["results"] for entry in records if entry["results"]]
+    if not scored:
+        return style.placeholder("No scenario has a firm true Pc above zero")
+    traces, limits = [], np.geomspace(min(_ERROR_TICKS), max(_ERROR_TICKS), 401)
+    names = dict.fromkeys(name for results in scored for name in results)
+    for name, colour, dash in zip(names, cycle(_COLOURS), cycle(_DASHES)):
+        ratios = 1 + np.array([results.get(name, {}).get("error") for results in scored], dtype=float)
+        errors = np.sort(np.expm1(np.abs(np.log(ratios[ratios > 0]))))
+        shares = np.searchsorted(errors, limits, side="right") / len(scored)
+        hover = "%{y:.0%} within %{x:.1%}"
+        traces.append(style.curve(style.text(name), limits, shares, colour, 2.5, dash, hovertemplate=hover))
+    x = style.axis(
+        "Error of Pc", True, limits[[0, -1]].tolist(), tickvals=list(_ERROR_TICKS), ticktext=list(_ERROR_TICKS.values())
+    )
+    y = style.axis(f"Share of {len(scored)} scenarios within it", ends=(-0.02, 1.02), tickformat=".0%")
+    return style.figure(traces, x, y, showlegend=True, height=420)

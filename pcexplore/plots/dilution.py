@@ -1,4 +1,8 @@
-"""Pc against the size of the uncertainty."""
+"""Pc against the size of the uncertainty.
+
+Pc rises with the uncertainty to a peak, and then falls as the cloud thins out. A case beyond the peak is "diluted": its
+Pc is low because little is known, and better tracking could raise it.
+"""
 
 import math
 from contextlib import suppress
@@ -16,10 +20,10 @@ from ..scenario.model import Scenario
 from . import style
 from .style import titled
 
-_AGREEMENT = 0.15  # between 2D and a sampled Pc
+_AGREEMENT = 0.15  # between 2D and a sampled Pc: several times the sampling error
 _MATTERS = 0.1  # of the greatest Pc: lower samples do not decide where the peak is
-_NEAR_PEAK = 0.9  # of the greatest Pc
-_SURE = 0.99
+_NEAR_PEAK = 0.9  # of the greatest Pc: the peak is too flat to say on which side such a case lies
+_SURE = 0.99  # a greatest Pc above this means that the nominal paths collide
 _DECADES_SHOWN = 4  # below the peak, or more to show today's Pc
 _LEAST_SHOWN = 1e-16
 _MARK = "#1F83C4"
@@ -105,6 +109,7 @@ def _note(text: str, **place: Any) -> dict[str, Any]:
 
 
 def draw(found: Sweep) -> go.Figure:
+    """The curves, with the scenario's own scale, the peak and the diluted range marked."""
     if not found.scales.size:
         return style.placeholder("No uncertainty")
     own = found.scenario.scale

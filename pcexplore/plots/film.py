@@ -1,8 +1,9 @@
 """An encounter frame by frame, from the initial time to the pass, on the true dynamics.
 
-Arrays run over (object, frame, coordinate, draw), leaving out what they do not depend on.
+The film may span a week and end on a pass of milliseconds, so its frames are spaced by how much the picture changes.
+`motion.py` makes a plotly figure of it, and `widgets/film.py` plays it on the page.
 
-When to take the frames of a film that spans a week, and ends on a pass of milliseconds.
+Arrays have the shape (object, frame, coordinate, sample), less the axes that they do not depend on.
 """
 
 import math
@@ -17,14 +18,23 @@ from ..arrays import Array
 from ..encounter.cloud import Cloud
 from ..orbits.dynamics import propagate
 from ..orbits.kepler import MU, period_s
-from .samples import Draws
+from .passes import Passes
 
-_SHOWN = 0.99  # the share of typical draws that a view must hold
-_MARGIN = 1.15
+_SHOWN = 0.99  # the share of typical samples that a view must hold
+_MARGIN = 1.15  # keeps the outermost of those off the edge
 _FOLLOW = 0.6  # how far a view widens with its cloud: at 1 the cloud would never seem to grow
 _EXACT_M = 1e-6  # a smaller cloud is rounding noise, and gets a view as large as the radius
-_ROOM = 4 / 3  # the pass's half view is hypot(_ROOM × size, separation / _ROOM)
+_ROOM = 4 / 3  # above 1, so that hypot(_ROOM × size, separation / _ROOM) holds both clouds of the pass
 _NEAR = 0.2  # of the distance from the Earth's centre: further apart, the objects share no horizontal plane
+_FRAMES_AN_ORBIT = 24  # enough for a cloud to turn smoothly
+_JUMPS = 8  # the most frames between the first orbit and the last
+_JUMP_BEATS = 4  # a frame that skips whole orbits lasts this many others
+_WINDOW_STEP = 0.2  # of `_change` between frames
+_WINDOW_FRAMES = (60, 150)  # the fewest and the most: the window plays for 4 to 10 seconds
+_TRIAL_TIMES = 300  # on which `_change` is integrated: evenly, and again on each side of the pass
+_SHORTEST_S = 1e-7  # the fastest pass moves about a millimetre in this time
+_LINGER = 3  # the film runs this many times slower again while the clouds overlap
+_PARTED = 2.5  # a brief pass is over when the objects are this many cloud sizes apart
 
 
 class Orbits(NamedTuple):
@@ -68,36 +78,38 @@ class Pass:
 
 
 class Film(NamedTuple):
+    """The frames' times, and the three views: the orbits, each cloud's shape, and the meeting of the two."""
+
     times_s: Array  # from the middle of the window
     beats: Array  # when each frame is shown, at an even pace
     climax: int  # the frame of a typical collision, or else of the nominal closest approach
     window_from: int  # the first frame in the window
     apart_m: Array  # the nominal objects
     radius_m: float
-    draws: Draws
+    samples: Passes
     orbits: Orbits
     shapes: Shapes
     meeting: Pass
 
 
-def film(cloud: Cloud, radius_m: float, draws: Draws) -> Film:
-    """Follow the draws through every frame, and lay out the three views of them."""
-    inputs = np.hstack([np.zeros((len(cloud.laws), 1)), draws.inputs])  # the nominal goes first
+def film(cloud: Cloud, radius_m: float, samples: Passes) -> Film:
+    """Follow the samples through every frame, and lay out the three views of them."""
+    inputs = np.hstack([np.zeros((len(cloud.laws), 1)), samples.inputs])  # the nominal goes first
     middle = np.array(cloud.states(inputs))
-    size_m = max(_reach(middle[:, :3, 1:] - middle[:, :3, :1], draws).max(), radius_m)
-    times, beats, climax = frame_times(cloud, draws, size_m)
+    size_m = max(_reach(middle[:, :3, 1:] - middle[:, :3, :1], samples).max(), radius_m)
+    times, beats, climax = _frame_times(cloud, samples, size_m)
     states = _follow(cloud, inputs, times)
     nominal, positions = states[..., 0], states[:, :, :3]
     axes = _path_axes(nominal)
     apart_m = np.linalg.norm(nominal[1, :, :3] - nominal[0, :, :3], axis=-1)
-    shapes = _shapes(nominal, axes, positions[..., 1:] - positions[..., :1], draws, radius_m)
+    shapes = _shapes(nominal, axes, positions[..., 1:] - positions[..., :1], samples, radius_m)
     near = apart_m < _NEAR * np.linalg.norm(nominal[0, :, :3], axis=-1)
     if cloud.is_brief:  # earlier orbits may bring the objects close too, but that is another encounter
         near[: np.flatnonzero(~near[:climax]).max(initial=0)] = False
     near[climax] = True
-    meeting = _meeting(axes[0] @ (positions - positions[0, ..., :1]), draws, radius_m, near, cloud.is_brief)
+    meeting = _meeting(axes[0] @ (positions - positions[0, ..., :1]), samples, radius_m, near, cloud.is_brief)
     window_from, orbits = int(np.searchsorted(times, -cloud.half_window_s)), _orbits(nominal, times)
-    return Film(times, beats, climax, window_from, apart_m, radius_m, draws, orbits, shapes, meeting)
+    return Film(times, beats, climax, window_from, apart_m, radius_m, samples, orbits, shapes, meeting)
 
 
 def _follow(cloud: Cloud, inputs: Array, times_s: Array) -> Array:
@@ -119,10 +131,10 @@ def _path_axes(states: Array) -> Array:
     return np.stack([along, np.cross(along, sideways), sideways], axis=-2)
 
 
-def _reach(offsets_m: Array, draws: Draws) -> Array:
-    """How far from zero a view must reach to hold nearly every draw, and every one that collides."""
+def _reach(offsets_m: Array, samples: Passes) -> Array:
+    """How far from zero a view must reach to hold nearly every sample, and every one that collides."""
     sizes = np.nan_to_num(np.abs(offsets_m))
-    return np.maximum(np.quantile(sizes, _SHOWN, axis=-1), sizes[..., draws.collides].max(axis=-1, initial=0))
+    return np.maximum(np.quantile(sizes, _SHOWN, axis=-1), sizes[..., samples.collides].max(axis=-1, initial=0))
 
 
 def _orbits(states: Array, times_s: Array) -> Orbits:
@@ -139,9 +151,9 @@ def _orbits(states: Array, times_s: Array) -> Orbits:
     return Orbits(centre, now, ahead, angle + 2 * np.pi * np.round((mean_angle - angle) / (2 * np.pi)))
 
 
-def _shapes(nominal: Array, axes: Array, offsets_m: Array, draws: Draws, radius_m: float) -> Shapes:
+def _shapes(nominal: Array, axes: Array, offsets_m: Array, samples: Passes, radius_m: float) -> Shapes:
     points = axes[:, :, :2] @ offsets_m
-    reach = _reach(points, draws)
+    reach = _reach(points, samples)
     reach = np.where(reach.max(axis=1, keepdims=True) > _EXACT_M, np.maximum(reach, _EXACT_M), radius_m)
     so_far, ever = np.maximum.accumulate(reach, axis=1), reach.max(axis=1, keepdims=True)
     r, v = nominal[..., :3], nominal[..., 3:]
@@ -149,14 +161,14 @@ def _shapes(nominal: Array, axes: Array, offsets_m: Array, draws: Draws, radius_
     return Shapes(points, _MARGIN * so_far**_FOLLOW * ever ** (1 - _FOLLOW), np.sum(v * v, axis=-1) / pull_across)
 
 
-def _meeting(positions_m: Array, draws: Draws, radius_m: float, near: Array, brief: bool) -> Pass:
-    """`positions_m` are in the primary's axes, and the first draw is the nominal."""
+def _meeting(positions_m: Array, samples: Passes, radius_m: float, near: Array, brief: bool) -> Pass:
+    """`positions_m` are in the primary's axes, and the first sample is the nominal."""
     _, upwards, sideways = np.nanstd((positions_m[1] - positions_m[0])[near], axis=(0, 2))
     from_above = bool(brief or sideways > upwards)
     flat = positions_m[:, :, [0, 2 if from_above else 1]]
-    size_m = np.maximum(_reach(flat[..., 1:] - flat[..., :1], draws).max(axis=0), radius_m)
+    size_m = np.maximum(_reach(flat[..., 1:] - flat[..., :1], samples).max(axis=0), radius_m)
     path = flat[1, ..., 0]
-    # A smooth stand-in for size + half the separation, and never less than that.
+    # A smooth version of size + half the separation, and never less than that.
     half_view = np.hypot(_ROOM * size_m, path / _ROOM)
     if brief:
         half_view[:] = half_view.max(axis=1, keepdims=True)
@@ -165,18 +177,7 @@ def _meeting(positions_m: Array, draws: Draws, radius_m: float, near: Array, bri
     return Pass(flat[..., 1:], path, half_view, near, from_above, brief)
 
 
-_FRAMES_AN_ORBIT = 24
-_JUMPS = 8  # the most frames between the first orbit and the last
-_JUMP_BEATS = 4  # a frame that skips whole orbits lasts this many others
-_WINDOW_STEP = 0.2  # of `_change` between frames
-_WINDOW_FRAMES = (60, 150)
-_TRIAL_TIMES = 300  # on which `_change` is integrated: evenly, and again on each side of the pass
-_SHORTEST_S = 1e-7
-_LINGER = 3  # the film runs this many times slower again while the clouds overlap
-_PARTED = 2.5  # a brief pass is over when the objects are this many cloud sizes apart
-
-
-def frame_times(cloud: Cloud, draws: Draws, size_m: float) -> tuple[Array, Array, int]:
+def _frame_times(cloud: Cloud, samples: Passes, size_m: float) -> tuple[Array, Array, int]:
     """Each frame's time, the beat at which it is shown, and which frame best shows the encounter.
 
     The film starts at the initial time, or with the window if that is needed to see the objects approach.
@@ -184,7 +185,7 @@ def frame_times(cloud: Cloud, draws: Draws, size_m: float) -> tuple[Array, Array
     edge, period = cloud.half_window_s, min(map(period_s, cloud.nominal_states.T))
     leads_up = cloud.is_brief and cloud.lead_s > period / _FRAMES_AN_ORBIT
     start = -cloud.lead_s if leads_up else -max(cloud.lead_s, edge)
-    hits = np.sort(draws.closest_s[draws.collides])
+    hits = np.sort(samples.closest_s[samples.collides])
     climax = hits[hits.size // 2] if hits.size else float(cloud.nominal.time_s)
     window = _window_times(cloud, max(start, -edge), hits.max(initial=climax), size_m, period)
     times = np.union1d(np.append(_lead_times(start, -edge, period), window), [climax])

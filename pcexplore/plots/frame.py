@@ -1,17 +1,38 @@
-"""How the density of a quantity is laid out: its labels, the region that matters, and its axes."""
+"""The layout of a density's plot: its titles, the region whose probability is wanted, and the part that is in view.
+
+The view follows the samples and the tilt, never the reconstruction, so that it holds still while that is tuned.
+"""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from ..arrays import Array
 from ..checks import choice, number
+from ..density.moments import Moments
 from ..density.series import Density
 from . import style
 
 AXES = ("auto", "linear", "log", "loglog")
+OUT_OF_REACH = 1e-30  # a smaller probability is not worth the decades that it would take to show
+INSIDE = 4  # a logarithmic axis starts this many times below the threshold, so that the region has some width
+_LEVELS = (np.arange(4000) + 0.5) / 4000  # of the quantiles that replace samples: enough for a smooth histogram
+_BINS = 20, 70  # the fewest that show a shape, and the most that the eye can tell apart
+_TILTED_BINS = 26  # few, since few samples fall in a tail
+_MARGIN = 0.15  # beyond the typical values, as a share of their span
+# On linear axes a region shows if it has this share of the probability, and this much of the width.
+_VISIBLE_SHARE, _VISIBLE_WIDTH = 0.02, 0.03
+_FIRM_COUNT = 8  # a bin with fewer samples is too noisy to set the height of the plot
+_MOST_GROWTH = 4  # a taller axis would flatten the true histogram
+# Beside the density in a tilt's range, one this many times as high looks like zero, or dwarfs it.
+_FLAT, _SOARING = 0.005, 4
+# The room about the highest bar, for negative parts and the caption: as multiples of it on a linear axis, and on a
+# logarithmic one as a factor below the lowest bar and a share of the decades.
+_LINEAR_ROOM, _LOG_ROOM_BELOW, _LOG_ROOM_ABOVE = (-0.1, 1.4), 20, 0.25
 
 
 class Region(NamedTuple):
@@ -31,15 +52,17 @@ class Region(NamedTuple):
         return self.low if self.is_upper else self.high
 
     def share(self, values: Array, weights: Array | None = None) -> float:
+        """The fraction of the values that lie in the region."""
         return float(np.average((values > self.threshold) == self.is_upper, weights=weights))
 
     def probability(self, density: Density) -> float:
+        """The area under the density in the region."""
         return float(density.partial_sums(self.low, self.high)[-1])
 
 
 @dataclass(frozen=True)
 class Frame:
-    """With `root` the quantity's square root is drawn: D for D²."""
+    """A plot's titles, its region and its kind of axes. With `root`, the square root is drawn: D for D²."""
 
     x_title: str
     y_title: str
@@ -49,17 +72,19 @@ class Frame:
     unit: str = ""  # of what is drawn
 
     def shown(self, values: Any) -> Any:
+        """Where values of the quantity lie on the horizontal axis. `original` is the inverse."""
         return np.sqrt(np.maximum(values, 0)) if self.root else values
 
     def original(self, x: Array) -> Array:
         return x**2 if self.root else x
 
-    def per_unit(self, pdf: Any, x: Array) -> Array:
+    def per_unit(self, pdf: Callable[[Array], Array], x: Array) -> Array:
         """The density of what is drawn: f(D) = 2·D·f(D²)."""
         return 2 * x * pdf(x**2) if self.root else pdf(x)
 
 
 def collision_region(radius_m: float) -> Region:
+    """The values of D² (m²) that are a collision."""
     return Region("Collision", 0.0, radius_m**2, "Pc")
 
 
@@ -79,3 +104,166 @@ def plain_frame(density: Density, label: str, threshold: float | None, axes: str
         if (moments := density.aimed.moments) and moments.rate < 0:
             region = Region("Above threshold", threshold, math.inf)
     return Frame(style.text(label), "Probability density", region, choice("axes", axes, AXES))
+
+
+class Window(NamedTuple):
+    """The part of a density that is in view."""
+
+    frame: Frame  # with "auto" settled
+    edges: Array  # of the bins
+    bottom: float
+    top: float
+
+    @property
+    def log(self) -> bool:
+        return self.frame.axes != "linear"
+
+    @property
+    def region_ends(self) -> tuple[float, float] | None:
+        """Of the part of the region that is in view, if any is."""
+        if not (region := self.frame.region):
+            return None
+        start, end = np.clip(self.frame.shown(np.array([region.low, region.high])), self.edges[0], self.edges[-1])
+        return (start, end) if start < end else None
+
+    def grid(self, count: int = 400) -> Array:
+        """Where to evaluate a curve. It leaves out the ends, where a density may be infinite."""
+        spaced = np.geomspace if self.frame.axes == "loglog" else np.linspace
+        return spaced(self.edges[0], self.edges[-1], 2 * count + 1)[1::2]
+
+    def with_room_for(self, samples: Array) -> "Window":
+        """Taller, if the histogram of these sorted samples would leave a linear plot, but not so as to flatten it."""
+        peak = _heights(self.frame, samples, self.edges, None).max() if samples.size else 0.0
+        if self.log or peak <= self.top:
+            return self
+        factor = min(_LINEAR_ROOM[1] * peak / self.top, _MOST_GROWTH)
+        return self._replace(bottom=factor * self.bottom, top=factor * self.top)
+
+
+def quantiles_of(density: Density | None) -> Array:
+    """Evenly spaced quantiles of a density's positive part, in place of samples."""
+    if not density or not density.moments:
+        return np.empty(0)
+    x = density.moments.mean + density.moments.std * np.linspace(-6, 6, 1200)
+    mass = np.cumsum(np.maximum(density.pdf(x), 0))
+    return np.interp(_LEVELS * mass[-1], mass, x)
+
+
+def _matching_quantiles(moments: Moments, positive: bool) -> Array:
+    """Quantiles of a gamma or a normal with this mean and variance."""
+    if not positive or moments.mean <= 0:
+        return moments.mean + moments.std * special.ndtri(_LEVELS)
+    shape = (moments.mean / moments.std) ** 2
+    coarse = np.linspace(-3.7, 3.7, 60)
+    quantiles = special.gammaincinv(shape, special.ndtr(coarse)) * moments.mean / shape
+    return np.interp(special.ndtri(_LEVELS), coarse, quantiles)
+
+
+def _ends(frame: Frame, typical: Array) -> tuple[float, float]:
+    """The typical values, and the threshold and zero if they are near."""
+    long_tailed = not frame.root and typical[0] >= 0
+    low, high = frame.shown(np.quantile(typical, [0.0005, 0.99 if long_tailed else 0.999]))
+    span = max(high - low, 1e-6 * abs(high), 1e-12)
+    low, high = low - _MARGIN * span, high + _MARGIN * span
+    if frame.region:
+        mark, reach = frame.shown(frame.region.threshold), 2 * span if frame.axes == "linear" else 6 * span
+        if frame.region.is_upper and mark < high + reach:
+            high = max(high, mark + _MARGIN * span)
+        elif not frame.region.is_upper and mark > low - reach:
+            low = min(low, mark - _MARGIN * span)
+    return 0.0 if typical[0] >= 0 and low < 2 * _MARGIN * span else low, high
+
+
+def _visible_share(region: Region, typical: Array, tilted: Moments | None) -> float:
+    """The region's share of the probability: under a tilt, of that up to the mean of g."""
+    if not tilted:
+        return region.share(typical)
+    exponents = tilted.rate * (typical - tilted.mean)
+    return region.share(typical[exponents <= 0], np.exp(exponents[exponents <= 0]))
+
+
+def _settled(frame: Frame, typical: Array, tilted: Moments | None, probability: float | None) -> Frame:
+    """What "auto" stands for: linear axes if the region shows on them, and otherwise logarithmic ones."""
+    linear, region = replace(frame, axes="linear"), frame.region
+    if not region or (probability is not None and probability < OUT_OF_REACH):
+        return linear
+    low, high = _ends(linear, typical)
+    mark = frame.shown(region.threshold)
+    width = high - mark if region.is_upper else mark - low
+    if _visible_share(region, typical, tilted) >= _VISIBLE_SHARE and width >= _VISIBLE_WIDTH * (high - low):
+        return linear
+    decades_apart = not region.is_upper and 0 < mark < high / INSIDE and typical[0] >= 0
+    return replace(frame, axes="loglog" if decades_apart else "log")
+
+
+def _edges(frame: Frame, typical: Array, bins: int, floor: float | None) -> Array:
+    """The edges of the bins, evenly spaced on the screen, and carried on to the left as far as `floor`."""
+    low, high = _ends(frame, typical)
+    mark = frame.shown(frame.region.threshold) if frame.region else high
+    if frame.axes == "loglog":
+        start = frame.shown(np.quantile(typical[typical > 0], 0.1))
+        start = min(start, mark if mark > 0 else start) / (INSIDE if frame.root else INSIDE**2)
+        low, high, mark = np.log([max(start, 1e-20 * high), 1.3 * high, mark if mark > 0 else high])
+        return np.exp(_through(low, high, mark, bins))
+    edges = _through(low, high, mark, bins)
+    if floor is None or frame.root or floor >= low:
+        return edges
+    step = edges[1] - edges[0]
+    return np.append(low - step * np.arange(min(np.ceil((low - floor) / step), bins), 0, -1), edges)
+
+
+def _through(low: float, high: float, mark: float, bins: int) -> Array:
+    """Even bins from `low` to about `high`. One ends at `mark`, so that no bar straddles it."""
+    step = (high - low) / bins
+    if low + step <= mark < high:
+        step = (mark - low) / round((mark - low) / step)
+    return low + step * np.arange(round((high - low) / step) + 1)
+
+
+def _heights(frame: Frame, typical: Array, edges: Array, tilted: Moments | None) -> Array:
+    """Roughly the density in each bin, or zero where the typical values are too few to tell."""
+    counts = np.diff(np.searchsorted(typical, frame.original(edges)))
+    heights = np.where(counts >= min(_FIRM_COUNT, counts.max()), counts / np.diff(edges) / typical.size, 0)
+    if tilted:  # undo the tilt: f = g·exp(λx + log_mass)
+        exponents = tilted.rate * frame.original((edges[1:] + edges[:-1]) / 2) + tilted.log_mass
+        heights *= np.exp(np.where(heights > 0, exponents, 0))
+    return heights
+
+
+def _before_it_soars(frame: Frame, typical: Array, edges: Array, tilted: Moments) -> Array:
+    """In a steep tail, leave out where the density is flat, and where its rise would dwarf the tilt's range."""
+    heights, middles = _heights(frame, typical, edges, tilted), (edges[1:] + edges[:-1]) / 2
+    beyond = tilted.rate * (frame.original(middles) - tilted.mean) > 0
+    soaring = middles[beyond & (heights > _SOARING * heights[~beyond].max(initial=0))]
+    if not soaring.size or not heights[~beyond].any():
+        return edges
+    mark = frame.shown(frame.region.threshold if frame.region else tilted.mean)
+    seen = np.append(middles[heights > _FLAT * heights[~beyond].max()], np.clip(mark, edges[0], edges[-1]))
+    room = 2 * (edges[1] - edges[0])
+    if tilted.rate > 0:
+        return _through(max(seen.min() - room, edges[0]), soaring[0], mark, _TILTED_BINS)
+    return _through(soaring[-1], min(seen.max() + room, edges[-1]), mark, _TILTED_BINS)
+
+
+def choose_window(
+    frame: Frame, samples: Array, tilted: Moments | None, probability: float | None, floor: float | None = None
+) -> Window:
+    """The window on the sorted `samples`, or on the part of them that the `tilted` moments describe.
+
+    `probability` is the best estimate so far of the region's, and `floor` is a negative value to bring into view.
+    """
+    typical = _matching_quantiles(tilted, samples[0] >= 0) if tilted else samples
+    frame = _settled(frame, typical, tilted, probability) if frame.axes == "auto" else frame
+    edges = _edges(frame, typical, _TILTED_BINS if tilted else int(np.clip(np.sqrt(samples.size), *_BINS)), floor)
+    if tilted and frame.axes == "linear":
+        edges = _before_it_soars(frame, typical, edges, tilted)
+    heights = _heights(frame, typical, edges, tilted)
+    top = heights.max() if heights.max() > np.finfo(float).tiny else 1 / np.ptp(edges)
+    if frame.axes == "linear":
+        return Window(frame, edges, _LINEAR_ROOM[0] * top, _LINEAR_ROOM[1] * top)
+    least = heights[heights > 0].min(initial=top)
+    if (inside := Window(frame, edges, least, top).region_ends) and (probability or 0) >= OUT_OF_REACH:
+        # Whole decades, so that a better estimate of the probability seldom moves the axis.
+        least = min(least, 10 ** np.floor(np.log10(probability / np.ptp(inside))))
+    bottom = max(least / _LOG_ROOM_BELOW, top * OUT_OF_REACH**2, np.finfo(float).tiny)
+    return Window(frame, edges, bottom, top * (top / bottom) ** _LOG_ROOM_ABOVE)

@@ -1,4 +1,4 @@
-"""The encounter as a film: the orbits, each cloud, and the pass."""
+"""The film of an encounter as a plotly figure, and what that shares with the page's player."""
 
 from typing import Any
 
@@ -7,39 +7,33 @@ import plotly.graph_objects as go
 
 from ..arrays import Array
 from ..encounter.cloud import cloud_of
-from ..methods.importance import colliding_inputs
 from ..orbits.j2 import EARTH_RADIUS_M
 from ..scenario.model import Scenario, require_scenario
 from . import style
 from .film import Film, film
-from .samples import Draws, choose
+from .passes import Passes, sample_passes
 from .style import length_text, time_text, titled
 
 OBJECTS = {"Primary": "#56B4E9", "Secondary": "#E8825A"}
-BEAT_MS = 65
-_DRAWS, _COLLIDING = 240, 12
-_OFFERED = 60  # colliding draws to choose from
+BEAT_MS = 65  # how long a frame lasts: an orbit then takes a second and a half
+_SAMPLES, _COLLIDING = 240, 12  # enough to show a cloud's shape, and where in it the collisions are
 _FIGURE_STRIDE = 2  # a figure keeps every other frame: it is redrawn more slowly than a canvas, and saved in notebooks
+# The viewpoints to choose from. They keep away from the poles, so that north stays up.
 _EYE_LONGITUDES, _EYE_LATITUDES = np.radians(range(0, 360, 10)), np.radians(range(-55, 56, 10))
 _HIT = {"color": style.COLLISION, "size": 6, "line": {"color": "#6B6100", "width": 1}}
 
 
-def draws_of(scenario: Scenario, count: int, hits: int) -> Draws:
-    """`count` typical draws, and at least `hits` that collide if so many can be found."""
-    cloud = cloud_of(scenario)
-    return choose(cloud, scenario.radius_m, count, hits, colliding_inputs(cloud, scenario.radius_m, _OFFERED))
-
-
 def film_of(scenario: Scenario) -> Film:
-    return film(cloud_of(scenario), scenario.radius_m, draws_of(scenario, _DRAWS, _COLLIDING))
+    """The film that the page and the figure both show."""
+    return film(cloud_of(scenario), scenario.radius_m, sample_passes(scenario, _SAMPLES, _COLLIDING))
 
 
-def census(draws: Draws) -> str:
+def census(samples: Passes) -> str:
     """How many collide, and which of those are no fair sample."""
-    typical, hits = draws.collides.size - draws.added, np.count_nonzero(draws.collides) - draws.added
+    typical, hits = samples.collides.size - samples.added, np.count_nonzero(samples.collides) - samples.added
     counted = f"{hits or 'None'} of {typical} draws {'collide' if hits > 1 else 'collides'}"
-    if draws.added:
-        return f"{counted}; {draws.added} {'more ' * bool(hits)}that do were sought out and added."
+    if samples.added:
+        return f"{counted}; {samples.added} {'more ' * bool(hits)}that do were sought out and added."
     return f"{counted}." if hits else f"{counted}, and a search found none that does."
 
 
@@ -95,9 +89,9 @@ def _traces(shown: Film, frame: int, eye: tuple[float, float]) -> list[style.Tra
         centre, now, ahead = (part[body, frame, :, None] for part in shown.orbits[:3])
         x, y = _projected(centre + now * np.cos(turn) + ahead * np.sin(turn), *eye)
         traces += [style.curve(name, x, y, colour, 1.5), style.dots(name, x[:1], y[:1], colour, 9, showlegend=False)]
-        traces += _cloud(name, shown.shapes.in_view[body, frame], shown.draws.collides, 2 + body)
+        traces += _cloud(name, shown.shapes.in_view[body, frame], shown.samples.collides, 2 + body)
         meeting = shown.meeting.in_view[body, frame] * (1 if shown.meeting.near[frame] else np.nan)
-        traces += _cloud(name, meeting, shown.draws.collides, 4)
+        traces += _cloud(name, meeting, shown.samples.collides, 4)
     return traces
 
 
@@ -154,10 +148,10 @@ def _controls(names: list[str], labels: list[str], active: int) -> dict[str, Any
 
 
 def encounter_in_motion(scenario: Scenario) -> go.Figure:
-    """The orbits, each object's cloud of draws, and both clouds as they pass, with a time slider and Play.
+    """The orbits, each object's cloud of samples, and both clouds as they pass, with a time slider and Play.
 
     It runs from the initial time to the pass on the true dynamics, more slowly as the objects near each other, and
-    opens at a typical collision. If few draws collide, others that do are sought out and added.
+    opens at a typical collision. If few samples collide, others that do are sought out and added.
 
     Parameters
     ----------
@@ -197,4 +191,4 @@ def encounter_in_motion(scenario: Scenario) -> go.Figure:
         **_controls(list(map(str, kept)), [time_text(shown.times_s[k]) for k in kept], kept.index(shown.climax)),
     )
     figure.frames = frames
-    return titled(figure, census(shown.draws))
+    return titled(figure, census(shown.samples))

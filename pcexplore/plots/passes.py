@@ -1,28 +1,100 @@
-"""Distance against time for a few draws, over the collision rate."""
+"""A few sampled passes, typical ones and ones that collide, and their distance against time over the collision rate."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import plotly.graph_objects as go
 
 from ..arrays import Array
 from ..checks import NotApplicable
-from ..encounter.cloud import cloud_of
+from ..encounter.cloud import Cloud, cloud_of
+from ..inputs.laws import typical_inputs
 from ..methods import METHODS, rate
 from ..methods.estimate import sentence
+from ..methods.importance import colliding_inputs
+from ..orbits.dynamics import propagate
 from ..scenario.model import Scenario, require_scenario
 from . import style
-from .motion import draws_of
-from .samples import distances, pass_span_s
 from .style import time_text, time_unit, titled
 
-_DRAWS, _COLLIDING = 30, 6
+_SAMPLES, _COLLIDING = 30, 6  # as many lines as the eye can follow
+_OFFERED = 60  # colliding samples to choose from, so that the chosen ones cover the times of collision
+# Enough times for a smooth line: across the pass, across the whole window, and about each sample's closest approach,
+# where its distance falls and rises abruptly.
+_EVEN_TIMES, _OUTER_TIMES, _DIP_TIMES = 200, 40, 41
+_DIP_SHARE = 0.1  # of the pass, that those last times cover on each side
+_TINY = 1e-9  # keeps a sample with no speed or no distance finite
+_PASS_WIDTHS = 4  # a brief pass matters until a sample is this many typical misses away
 _HIT = "#C9A800"  # the collision yellow, dark enough for a thin line
 _LEAST_RATE = 1e-30
 _FLOOR = 0.15  # of the radius: where the distance axis ends
-_FAR = 10  # radii: if no draw comes closer, the axis ends at the draws instead
+_FAR = 10  # radii: if no sample comes closer, the axis ends at the samples instead
 _MOST_DECADES = 7  # that each get a tick
-_UPPER, _LOWER = (0.36, 1), (0, 0.27)
+_UPPER, _LOWER = (0.36, 1), (0, 0.27)  # the shares of the height that the two plots take
+
+
+class Passes(NamedTuple):
+    """A few samples of the encounter, with an entry for each. Times count from the middle of the window."""
+
+    inputs: Array  # shape (inputs, samples)
+    closest_s: Array
+    closest_m: Array
+    speed_mps: Array  # relative, at closest approach
+    collides: Array
+    added: int  # the last ones were sought out because they collide, and are no fair sample
+
+
+def choose(cloud: Cloud, radius_m: float, count: int, hits: int, colliding: Array) -> Passes:
+    """`count` typical samples, topped up from `colliding` until `hits` collide.
+
+    The added ones are spread over the times at which collisions happen. A sample that is no bound orbit is left out.
+    """
+    inputs = np.hstack([typical_inputs(cloud.laws, count), colliding])
+    closest = cloud.least(inputs)
+    collides = closest.distance_m < radius_m
+    by_time = count + np.argsort(closest.time_s[count:])
+    offered = by_time[collides[by_time]]
+    wanted = int(np.clip(hits - np.count_nonzero(collides[:count]), 0, offered.size))
+    added = offered[((np.arange(wanted) + 0.5) * offered.size / max(wanted, 1)).astype(int)]
+    kept = np.append(np.flatnonzero(np.isfinite(closest.distance_m[:count])), added)
+    if not kept.size:
+        raise ValueError("no draw stays in orbit: lower the scale")
+    speed_mps = np.linalg.norm(closest.velocity_mps[:, kept], axis=0)
+    return Passes(
+        inputs[:, kept], closest.time_s[kept], closest.distance_m[kept], speed_mps, collides[kept], added.size
+    )
+
+
+def sample_passes(scenario: Scenario, count: int, hits: int) -> Passes:
+    """`count` typical samples, and at least `hits` that collide if so many can be found."""
+    cloud = cloud_of(scenario)
+    return choose(cloud, scenario.radius_m, count, hits, colliding_inputs(cloud, scenario.radius_m, _OFFERED))
+
+
+def _pass_span_s(cloud: Cloud, radius_m: float, samples: Passes) -> tuple[float, float]:
+    """The times between which the samples pass: the whole window, unless the encounter is brief."""
+    edge = cloud.half_window_s
+    if not cloud.is_brief:
+        return -edge, edge
+    margin = _PASS_WIDTHS * max(np.median(samples.closest_m), radius_m) / np.median(samples.speed_mps)
+    return max(samples.closest_s.min() - margin, -edge), min(samples.closest_s.max() + margin, edge)
+
+
+def _distances(cloud: Cloud, radius_m: float, samples: Passes) -> tuple[Array, Array]:
+    """Times across the window and the distance at each, with a row for each sample, on the true dynamics."""
+    edge = cloud.half_window_s
+    start, end = _pass_span_s(cloud, radius_m, samples)
+    shared = np.append(np.linspace(start, end, _EVEN_TIMES), np.linspace(-edge, edge, _OUTER_TIMES))
+    # On a straight pass the distance is D cosh(u) at the time (D/v) sinh(u), so even steps in u suit a log axis.
+    dip_s = np.clip(samples.closest_m / np.maximum(samples.speed_mps, _TINY), _TINY, edge)[:, None]
+    steps = np.linspace(-1, 1, _DIP_TIMES) * np.arcsinh(_DIP_SHARE * (end - start) / dip_s)
+    own = np.clip(samples.closest_s[:, None] + dip_s * np.sinh(steps), -edge, edge)
+    times = np.sort(np.hstack([np.tile(shared, (len(own), 1)), own]))
+    first, second = (
+        propagate(cloud.dynamics, np.repeat(states, times.shape[1], axis=1), times.ravel())
+        for states in cloud.states(samples.inputs)
+    )
+    return times, np.linalg.norm((second - first)[:3], axis=0).reshape(times.shape)
 
 
 def _joined(rows: Array) -> Array:
@@ -54,12 +126,12 @@ def _rate(scenario: Scenario, unit_s: float) -> tuple[list[style.Trace], str]:
 def draw(scenario: Scenario) -> tuple[go.Figure, str]:
     """The figure, and how to read it."""
     cloud, radius_m = cloud_of(scenario), scenario.radius_m
-    draws = draws_of(scenario, _DRAWS, _COLLIDING)
-    times_s, distances_m = distances(cloud, radius_m, draws)
-    start_s, end_s = pass_span_s(cloud, radius_m, draws)
+    samples = sample_passes(scenario, _SAMPLES, _COLLIDING)
+    times_s, distances_m = _distances(cloud, radius_m, samples)
+    start_s, end_s = _pass_span_s(cloud, radius_m, samples)
     unit, unit_s = time_unit((end_s - start_s) / 2)
     in_view = (start_s <= times_s) & (times_s <= end_s)
-    top_m, least_m = 1.3 * np.nanmax(distances_m[in_view], initial=2 * radius_m), draws.closest_m.min()
+    top_m, least_m = 1.3 * np.nanmax(distances_m[in_view], initial=2 * radius_m), samples.closest_m.min()
     floor_m = least_m / 1.5 if least_m > _FAR * radius_m else _FLOOR * radius_m
     bottom_m = _FLOOR * radius_m / 10  # out of sight, for a log axis has no zero
 
@@ -72,9 +144,9 @@ def draw(scenario: Scenario) -> tuple[go.Figure, str]:
     rates, on_rate = _rate(scenario, unit_s)
     traces = [
         style.area("Radius", *band, style.COLLISION, 0.25, meta=style.GUIDE, showlegend=False),
-        lines("Misses", ~draws.collides, style.faded(grey, 0.5), 1),
-        lines("Hits, sought out" if draws.added else "Hits", draws.collides, _HIT, 1.5),
-        style.dots("Closest", draws.closest_s / unit_s, draws.closest_m, style.INK, 4),
+        lines("Misses", ~samples.collides, style.faded(grey, 0.5), 1),
+        lines("Hits, sought out" if samples.added else "Hits", samples.collides, _HIT, 1.5),
+        style.dots("Closest", samples.closest_s / unit_s, samples.closest_m, style.INK, 4),
         *rates,
     ]
     x = style.axis(f"Time from closest approach ({unit})", ends=(start_s / unit_s, end_s / unit_s))
@@ -91,11 +163,11 @@ def draw(scenario: Scenario) -> tuple[go.Figure, str]:
 
 
 def distance_against_time(scenario: Scenario) -> go.Figure:
-    """The distance between the objects for a few dozen draws, and beneath it the collision rate.
+    """The distance between the objects for a few dozen samples, and beneath it the collision rate.
 
-    A draw collides where its line dips below the radius, and the area under the rate is the expected number of
+    A sample collides where its line dips below the radius, and the area under the rate is the expected number of
     collisions. The lines cover the whole window; for a brief encounter the figure opens on the pass itself.
-    If few draws collide, others that do are sought out and added.
+    If few samples collide, others that do are sought out and added.
 
     Parameters
     ----------

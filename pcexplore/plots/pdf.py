@@ -1,6 +1,7 @@
-"""The main plot: a reconstructed density against a histogram."""
+"""The main plot: a reconstructed density against a histogram, for any quantity and for an encounter's distance."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -9,41 +10,50 @@ import plotly.graph_objects as go
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
+from ..checks import NotApplicable
 from ..density.series import Density
 from ..density.tally import Tally
-from ..methods.monte_carlo import ENOUGH_HITS
-from ..methods.verdict import TOLERANCE
+from ..encounter.cloud import cloud_of
+from ..encounter.maps import squared_distance
+from ..methods import TRUTH, akella, probability, verdict
+from ..methods.importance import tail_draws
+from ..methods.monte_carlo import ENOUGH_HITS, LiveRun
+from ..methods.settings import Settings
+from ..scenario.model import Scenario
 from . import style
-from .frame import Frame, Region, plain_frame
+from .frame import INSIDE, OUT_OF_REACH, Frame, Region, Window, choose_window, distance_frame, plain_frame, quantiles_of
 from .style import COLOURS, Trace, area, curve
-from .window import Window, choose, stand_in
 
 _NEGLIGIBLE = 1e-16  # a probability that is as good as none
-_EXCESS = 0.1  # of its peak, by which the Taylor histogram must pass the true one to be filled
+_EXCESS = 0.1  # of its peak: where the Taylor histogram passes the true one by more, that is no longer noise
 _FEW_DECADES = 3  # on a shorter logarithmic axis, 2 and 5 are marked too
 # Fitting the margins to the labels would make the plot jump as it zooms, and slow its repaint.
 _MARGIN = {"l": 78, "r": 18, "t": 30, "b": 46}
-_ENOUGH = 400  # plain draws in a bin, which fix its height to 5%
+_ENOUGH = 400  # plain samples in a bin, which fix its height to 5%
+_PLAIN_ENOUGH = 0.05  # beyond this share of the probability, plain samples fill a histogram
+# The weighted samples go down to this share of Pc or, where no collision is within reach, to this probability.
+_BELOW_PC, _DEEPEST = 1e-3, 1e-9
 
 
 class Weighted(NamedTuple):
-    """Draws whose weights in any bin below `reach` add up to that bin's probability."""
+    """Samples whose weights in any bin below `limit` add up to that bin's probability."""
 
     values: Array
     weights: Array
-    reach: float
+    limit: float
 
 
-class Draws(NamedTuple):
+class Samples(NamedTuple):
     """What a density is compared with."""
 
-    plain: Tally | None = None
-    weighted: Weighted | None = None  # by importance sampling, for where plain draws run out
-    taylor: Tally | None = None
+    plain: Tally | None = None  # by Monte Carlo on the true dynamics
+    weighted: Weighted | None = None  # by importance sampling, for where plain samples run out
+    taylor: Tally | None = None  # by Monte Carlo on the Taylor map
     probability: float | None = None  # of the region, if it is firmly known
 
     @classmethod
-    def of(cls, samples: ArrayLike | None, region: Region | None) -> "Draws":
+    def of(cls, samples: ArrayLike | None, region: Region | None) -> "Samples":
+        """From a user's samples, which give the region's probability if enough of them lie in it."""
         if samples is None:
             return cls()
         tally = Tally.of(samples)
@@ -60,39 +70,40 @@ class Pin(NamedTuple):
 
 
 def _outline(edges: Array, heights: Array) -> tuple[Array, Array]:
+    """The corners of a histogram, as one polygon."""
     return np.repeat(edges, 2), np.concatenate([[0], np.repeat(heights, 2), [0]])
 
 
-def _carried_on(weighted: Weighted, limits: Array, counts: Array) -> Array:
+def _weighted_masses(weighted: Weighted, limits: Array, counts: Array) -> Array:
     """The probability in each bin, from the left up to the first where the plain `counts` are enough."""
-    sparse = ~np.logical_or.accumulate(counts >= _ENOUGH) & (limits[1:] <= weighted.reach)
+    sparse = ~np.logical_or.accumulate(counts >= _ENOUGH) & (limits[1:] <= weighted.limit)
     masses = np.histogram(weighted.values, limits, weights=weighted.weights)[0][sparse]
     return masses if masses.any() else masses[:0]
 
 
-def _histograms(window: Window, draws: Draws, zoomed: bool) -> list[Trace]:
+def _histograms(window: Window, samples: Samples, zoomed: bool) -> list[Trace]:
     edges, widths = window.edges, np.diff(window.edges)
     limits, traces = window.frame.original(edges), list[Trace]()
-    if not draws.plain:
+    if not samples.plain:
         return traces
-    counts, masses = np.diff(draws.plain.below(limits)), np.empty(0)
+    counts, masses = np.diff(samples.plain.below(limits)), np.empty(0)
     # Weighted bars would be too low to see beside the bulk on linear axes, and would hide a negative D².
-    if draws.weighted and (window.log or zoomed) and edges[0] >= 0:
-        masses = _carried_on(draws.weighted, limits, counts)
+    if samples.weighted and (window.log or zoomed) and edges[0] >= 0:
+        masses = _weighted_masses(samples.weighted, limits, counts)
     if masses.size:
         outline = _outline(edges[: masses.size + 1], masses / widths[: masses.size])
         traces.append(area("Weighted draws", *outline, COLOURS["importance"], 0.4))
     rest = slice(masses.size, None)
-    true = (counts / widths)[rest] / draws.plain.count
+    true = (counts / widths)[rest] / samples.plain.count
     if true.any():
         traces.append(area("Monte Carlo", *_outline(edges[rest], true), COLOURS["mc"], 0.42))
-    if draws.taylor and draws.taylor.count and (mapped := np.diff(draws.taylor.below(limits))[rest]).any():
-        traces += _taylor(edges[rest], mapped / widths[rest] / draws.taylor.count, true, fill=not window.log)
+    if samples.taylor and samples.taylor.count and (mapped := np.diff(samples.taylor.below(limits))[rest]).any():
+        traces += _taylor(edges[rest], mapped / widths[rest] / samples.taylor.count, true, fill=not window.log)
     return traces
 
 
 def _taylor(edges: Array, heights: Array, true: Array, fill: bool) -> list[Trace]:
-    """An outline, filled where the polynomial puts draws that the true dynamics do not."""
+    """An outline, filled where the polynomial puts samples that the true dynamics do not."""
     pink = COLOURS["tmc"]
     traces = [curve("Taylor MC", np.repeat(edges, 2)[1:-1], np.repeat(heights, 2), pink, 1.2, legendgroup="taylor")]
     if fill and (heights - true).max() > _EXCESS * heights.max():
@@ -118,7 +129,7 @@ def _holding(window: Window, density: Density, x: Array) -> Array:
 
 @lru_cache(maxsize=16)
 def _along(frame: Frame, pdf: Callable[[Array], Array], x: tuple[float, ...]) -> Array:
-    """Cached, since a ladder of tilts is slow to evaluate, and only the histogram changes while draws stream."""
+    """Cached, since a ladder of tilts is slow to evaluate, and only the histogram changes while samples stream."""
     return frame.per_unit(pdf, np.array(x))
 
 
@@ -159,7 +170,7 @@ def _verdict(region: Region, series: Density, truth: float | None) -> str:
     if truth is None:
         return f"{region.symbol}: curve {ours:.2e}, unchecked"
     line = f"{region.symbol}: curve {ours:.2e}, draws {f'{truth:.2e}' if truth else 'find none'}"
-    return line if abs(ours - truth) <= (TOLERANCE * truth or _NEGLIGIBLE) else style.alarm(line)
+    return line if abs(ours - truth) <= (verdict.TOLERANCE * truth or _NEGLIGIBLE) else style.alarm(line)
 
 
 def _caption(window: Window, series: Density | None, truth: float | None, zoomed: bool) -> list[str]:
@@ -187,7 +198,7 @@ def _x_axis(window: Window) -> dict[str, Any]:
 def draw(
     frame: Frame,
     series: Density | None,
-    draws: Draws,
+    samples: Samples,
     *,
     zoom: bool = True,
     guess: float | None = None,
@@ -195,27 +206,27 @@ def draw(
     floor: float | None = None,
     anchor: Density | None = None,
 ) -> go.Figure:
-    """With `zoom`, a density from one tilt is shown where that tilt is aimed.
+    """The main plot. With `zoom`, a density from one tilt is shown about the range of that tilt.
 
     `guess` stands for the region's probability until that is known, and `floor` is a negative value to bring into
-    view. With no draws, the axes are set by `anchor` or the series.
+    view. With no samples, the axes are set by `anchor` or the series.
     """
     anchor = anchor or series
-    if anchor and not draws.plain and not anchor.moments:  # a ladder whose bulk has no moments
+    if anchor and not samples.plain and not anchor.moments:  # a ladder whose bulk has no moments
         anchor = anchor.aimed
-    aim = anchor.moments if zoom and anchor and anchor.tilted and anchor.aimed is anchor else None
-    typical = draws.plain.first if draws.plain else stand_in(anchor.tilted if anchor and aim else anchor)
+    tilted = anchor.moments if zoom and anchor and anchor.tilted and anchor.aimed is anchor else None
+    typical = samples.plain.first if samples.plain else quantiles_of(anchor.tilted if anchor and tilted else anchor)
     if not typical.size:
         return style.placeholder("Nothing to draw")
     if frame.axes == "loglog" and typical[-1] <= 0:
         return style.placeholder("A logarithmic axis needs positive values")
-    window = choose(frame, typical, aim, guess if draws.probability is None else draws.probability, floor)
-    if draws.taylor and draws.taylor.count and not aim:
-        window = window.with_room_for(draws.taylor.first)
-    frame, zoomed = window.frame, aim is not None
-    traces = _shading(window) + _histograms(window, draws, zoomed) + [_pinned(window, pin) for pin in pins]
+    window = choose_window(frame, typical, tilted, guess if samples.probability is None else samples.probability, floor)
+    if samples.taylor and samples.taylor.count and not tilted:
+        window = window.with_room_for(samples.taylor.first)
+    frame, zoomed = window.frame, tilted is not None
+    traces = _shading(window) + _histograms(window, samples, zoomed) + [_pinned(window, pin) for pin in pins]
     traces += _series(window, series, zoomed) if series else []
-    notes = [style.caption(lines)] if (lines := _caption(window, series, draws.probability, zoomed)) else []
+    notes = [style.caption(lines)] if (lines := _caption(window, series, samples.probability, zoomed)) else []
     y = style.axis(frame.y_title, window.log, (window.bottom, window.top), automargin=False)
     return style.figure(
         traces, _x_axis(window) | {"automargin": False}, y, margin=_MARGIN, showlegend=True, annotations=notes
@@ -232,14 +243,14 @@ def density(
 ) -> go.Figure:
     """A density and its reference, over a histogram.
 
-    A density from one tilt is drawn about the values that the tilt is aimed at, and faintly where it does not hold.
+    A density from one tilt is drawn about the values that the tilt favours, and faintly where it does not hold.
 
     Parameters
     ----------
     series : Density
         From `propagate`, `density_from_moments` or an estimate.
     samples : array_like, optional
-        Draws of the same quantity, for the histogram.
+        Samples of the same quantity, for the histogram.
     threshold : float, optional
         The plot is shaded below it, or above it if the density is tilted to an upper tail.
     label : str
@@ -256,4 +267,94 @@ def density(
     """
     frame = plain_frame(series, label, threshold, axes or ("auto" if series.tilted else "linear"))
     guess = frame.region.probability(series) if frame.region else None
-    return draw(frame, series, Draws.of(samples, frame.region), guess=guess)
+    return draw(frame, series, Samples.of(samples, frame.region), guess=guess)
+
+
+# The same plot for an encounter, whose quantity is D²
+
+
+def weighted_samples(scenario: Scenario, plain: Tally, truth: float | None) -> Weighted | None:
+    """Importance sampling's samples of D², from inside the radius out to where the `plain` ones are plenty."""
+    if not plain.first.size:
+        return None
+    low_m, high_m = scenario.radius_m / INSIDE, float(np.sqrt(np.quantile(plain.first, _PLAIN_ENOUGH)))
+    if high_m <= low_m:
+        return None
+    floor = truth * _BELOW_PC if truth and truth >= OUT_OF_REACH else _DEEPEST
+    tail = tail_draws(cloud_of(scenario), low_m, high_m, floor)
+    return Weighted(tail.distance_m**2, tail.weight, tail.reach_m[1] ** 2)
+
+
+def _guess(scenario: Scenario, series: Density | None) -> float | None:
+    """A first estimate of Pc, to set the axes by until the truth is known."""
+    guesses = [float(series.partial_sums(0, scenario.radius_m**2)[-1])] if series and series.tilted else []
+    with suppress(NotApplicable):
+        guesses.append(float(akella.curve(cloud_of(scenario), scenario.radius_m)))
+    return max(guesses, default=None)
+
+
+def _negative_extent(scenario: Scenario, settings: Settings, series: Density | None) -> float | None:
+    """How far below zero a truncated polynomial takes D²."""
+    if not (series and series.moments and series.moments.support and series.moments.support[0] < 0):
+        return None
+    cloud = cloud_of(scenario)
+    values = squared_distance(cloud, settings.order, settings.truncate)(verdict.typical(cloud)[0])
+    return min(1.3 * float(np.quantile(values, 0.01)), 0)
+
+
+def draw_encounter(
+    scenario: Scenario,
+    settings: Settings,
+    series: Density | None,
+    samples: Samples,
+    root: bool = True,
+    axes: str = "auto",
+    pins: Sequence[Pin] = (),
+) -> go.Figure:
+    """The main plot on the page. A fixed tilt zooms in on its range, and "auto" shows the radius and the bulk."""
+    if not cloud_of(scenario).laws:
+        return style.placeholder("With no uncertainty, there is no density")
+    return draw(
+        distance_frame(scenario.radius_m, root, axes),
+        series,
+        samples,
+        zoom=settings.chosen_tilt != "auto",
+        guess=_guess(scenario, series) if samples.probability is None else None,
+        pins=pins,
+        floor=None if root else _negative_extent(scenario, settings, series),
+    )
+
+
+def distance_density(scenario: Scenario, series: Density, *, axes: str = "auto", samples: int = 2**16) -> go.Figure:
+    """The explorer's main plot: the density of the distance at closest approach, against the truth.
+
+    The histogram is Monte Carlo's and, where its samples run out, importance sampling's.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        The encounter.
+    series : Density
+        Of D² in m², as in the moment method's `estimate.density`.
+    axes : {"auto", "linear", "log", "loglog"}
+        "auto" is linear if the collision region shows on that.
+    samples : int
+        The number of Monte Carlo samples.
+
+    Examples
+    --------
+    >>> import pcexplore as pcx
+    >>> scenario = pcx.load("example:routine")
+    >>> estimate = pcx.probability(scenario, reference="gamma", tilt=1)
+    >>> distance_density(scenario, estimate.density).layout.xaxis.title.text
+    'Distance at closest approach, D (m)'
+    """
+    estimate = probability(scenario, TRUTH)
+    truth = estimate.pc if estimate.trusted else None
+    run = LiveRun("mc", cloud_of(scenario), Settings(samples=samples))
+    run.advance(np.inf)
+    counted = Samples(run.tally, weighted_samples(scenario, run.tally, truth), None, truth)
+    return draw(distance_frame(scenario.radius_m, True, axes), series, counted)
+
+
+Draws = Samples

@@ -1,8 +1,6 @@
-"""The cloud as seen along the relative velocity.
+"""The cloud in the encounter plane, which is normal to the relative velocity, and the joint density of two quantities.
 
-The density of the miss in the encounter plane, from its mixed moments. Unlike an ellipse, it can bend.
-
-The cloud in the encounter plane, and the joint density of any two quantities.
+The contours of the miss come from its mixed moments. Unlike the ellipse of the 2D method, they can bend.
 """
 
 from collections.abc import Sequence
@@ -31,12 +29,24 @@ from ..scenario.model import Scenario
 from . import style
 from .style import COLOURS, Trace
 
-_POINTS = 500
+_POINTS = 500  # enough to show the cloud's shape, and quick to repaint
+_MOMENTS = 6  # of the joint density: more would ring
+_BEND = 2  # the degree of the cloud's centre line
+_DIVERGED = 0.25  # a negative volume at which contours would show the ringing, and not the cloud
+_OFF = 0.1  # a gap between a contour's share and the samples' that is far beyond chance
+_TO_SCALE = 4  # a cloud that is more times as long as it is wide is magnified across
+_LEAST_DISC = 0.04  # of the plot's width; a smaller disc gets a close-up
+_CLOSE_UP_RADII = 2.0  # the disc fills half of its close-up
+_MARGIN = 0.06  # of the span, on each side
+_MOST_DOTS = 2000  # more are slow to draw as SVG
+_HOVER_WIDTH = 45  # characters, which fit on a phone
 
 
 class PlaneView(NamedTuple):
-    axes: Array  # two rows, the first along the cloud's length
-    points_m: Array
+    """Typical samples at their closest approach."""
+
+    axes: Array  # shape (2, 3): the first lies along the cloud's length
+    points_m: Array  # shape (2, samples)
     ellipse_m: Array | None  # the three-sigma outline of the linearised cloud
 
     def project(self, miss_m: Array) -> Array:
@@ -44,13 +54,14 @@ class PlaneView(NamedTuple):
 
 
 def _project(axes: Array, miss_m: Array) -> Array:
-    """Lengths are kept: in a slow encounter each draw has its own plane, and a point in the disc must mean a hit."""
+    """Lengths are kept: in a slow encounter each sample has its own plane, and a point in the disc must mean a hit."""
     flat = axes @ miss_m
     return flat * np.linalg.norm(miss_m, axis=0) / np.maximum(np.linalg.norm(flat, axis=0), 1e-300)
 
 
 @lru_cache(maxsize=4)
 def plane_view(cloud: Cloud) -> PlaneView:
+    """The plane is turned so that its first axis lies along the linearised cloud."""
     misses = surrogate_of(cloud).least(typical_inputs(cloud.laws, _POINTS)).position_m
     misses = misses[:, np.isfinite(misses).all(axis=0)]
     moving = cloud.nominal.velocity_mps.any()
@@ -65,13 +76,9 @@ def plane_view(cloud: Cloud) -> PlaneView:
     return PlaneView(axes, _project(axes, misses), ellipse)
 
 
-_MOMENTS = 6
-_BEND = 2  # the degree of the cloud's centre line
-_DIVERGED = 0.25  # a negative volume at which contours would show the ringing, and not the cloud
-_OFF = 0.1  # a gap between a contour's share and the draws' that is far beyond chance
-
-
 class Contours(NamedTuple):
+    """The contours of a joint density, and any reasons to doubt them."""
+
     lines_m: list[tuple[float, Array]]  # each share of the probability, and the lines that enclose it
     negative_mass: float
     warnings: tuple[str, ...]
@@ -96,7 +103,7 @@ def _density(cloud: Cloud, axes: tuple[tuple[float, ...], ...], order: int) -> J
 
 
 def plane_contours(cloud: Cloud, axes: Array, order: int = 4) -> Contours:
-    """The lines that hold as much as the 1σ, 2σ and 3σ ellipses of a normal law."""
+    """The lines that hold as much as the 1σ, 2σ and 3σ ellipses of a normal distribution."""
     density = plane_density(cloud, axes, order)
     if density.negative_mass > _DIVERGED:
         raise NotApplicable(
@@ -104,21 +111,13 @@ def plane_contours(cloud: Cloud, axes: Array, order: int = 4) -> Contours:
             "so it has no contours to draw"
         )
     lines_m, view = density.contours(), plane_view(cloud)
-    # The moments are the Taylor map's, so hold the middle contour to the draws on the true dynamics.
+    # The moments are the Taylor map's, so hold the middle contour to the samples on the true dynamics.
     share, line_m = lines_m[1]
     height = np.nanmedian(density.pdf(*line_m))
     inside = np.mean(density.pdf(*(axes @ view.axes.T @ view.points_m)) > height)
     off = f"The {share:.0%} contour holds {inside:.0%} of the draws: the Taylor map is off, or the moments too few."
     warnings = (*density.warnings, off) if abs(inside - share) > _OFF else density.warnings
     return Contours(lines_m, density.negative_mass, warnings)
-
-
-_TO_SCALE = 4  # a cloud that is more times as long as it is wide is magnified across
-_LEAST_DISC = 0.04  # of the plot's width; a smaller disc gets a close-up
-_CLOSE_UP_RADII = 2.0
-_MARGIN = 0.06
-_MOST_DOTS = 2000
-_HOVER_WIDTH = 45  # characters
 
 
 def _dots(points: Array) -> Trace:
@@ -223,7 +222,7 @@ def contours_of(cloud: Cloud, order: int) -> Contours:
 
 
 def encounter_plane(scenario: Scenario, *, contours: bool = False) -> go.Figure:
-    """Draws at their closest approach, the collision disc, Akella's ellipse and the most probable collision.
+    """Samples at their closest approach, the collision disc, Akella's ellipse and the likeliest collision.
 
     Parameters
     ----------
@@ -246,14 +245,14 @@ def encounter_plane(scenario: Scenario, *, contours: bool = False) -> go.Figure:
 def joint_density(
     joint: JointDensity, samples: ArrayLike | None = None, *, labels: tuple[str, str] = ("x", "y")
 ) -> go.Figure:
-    """The contours that enclose 39%, 86% and 99% of a joint density, over draws.
+    """The contours that enclose 39%, 86% and 99% of a joint density, over samples.
 
     Parameters
     ----------
     joint : JointDensity
         From `propagate` with a pair of quantities.
     samples : array_like, optional
-        Draws of the pair, in two rows. The first 2,000 are drawn.
+        Samples of the pair, in two rows. The first 2,000 are drawn.
     labels : pair of str
         The quantities' names and units.
 

@@ -1,6 +1,6 @@
-"""One look for every figure, on light and dark pages alike.
+"""One look for every figure, on light and dark pages alike: its colours, its parts, and how it writes numbers.
 
-Words that the figures of an encounter share.
+Traces and axes are plain dictionaries in plotly's schema, until `figure` puts them together.
 """
 
 import textwrap
@@ -37,10 +37,12 @@ def brief(value: float) -> str:
 
 
 def faded(colour: str, opacity: float) -> str:
+    """A colour such as "#1F83C4", made translucent."""
     return f"rgba({int(colour[1:3], 16)},{int(colour[3:5], 16)},{int(colour[5:], 16)},{opacity})"
 
 
 def axis(title: str, log: bool = False, ends: Sequence[float] | Array | None = None, **more: Any) -> dict[str, Any]:
+    """`ends` are in the data's units, even on a logarithmic axis. `more` adds to plotly's settings."""
     settings: dict[str, Any] = {
         "title": {"text": title, "standoff": 6, "font": {"size": 12}},
         "type": "log" if log else "linear",
@@ -64,6 +66,7 @@ def _scatter(name: str, x: ArrayLike, y: ArrayLike, **look: Any) -> Trace:
 def curve(
     name: str, x: ArrayLike, y: ArrayLike, colour: str, width: float = 2, dash: str = "solid", **more: Any
 ) -> Trace:
+    """A line through the points. NaN leaves a gap."""
     line = {"color": colour, "width": width, "dash": dash}
     return _scatter(name, x, y, mode="lines", line=line) | more
 
@@ -71,15 +74,18 @@ def curve(
 def dots(
     name: str, x: ArrayLike, y: ArrayLike, colour: str, size: float = 5, symbol: str = "circle", **more: Any
 ) -> Trace:
+    """A marker at each point."""
     marker = {"color": colour, "size": size, "symbol": symbol}
     return _scatter(name, x, y, mode="markers", marker=marker) | more
 
 
 def area(name: str, x: ArrayLike, y: ArrayLike, colour: str, opacity: float, **more: Any) -> Trace:
+    """A filled polygon with these corners."""
     return curve(name, x, y, colour, 0, fill="toself", fillcolor=faded(colour, opacity), hoverinfo="skip") | more
 
 
 def figure(traces: Sequence[Trace], x: dict[str, Any], y: dict[str, Any], **more: Any) -> go.Figure:
+    """The traces on two axes, over a transparent background. `more` adds to the layout."""
     layout = {
         "template": {},
         "paper_bgcolor": "rgba(0,0,0,0)",
@@ -96,6 +102,7 @@ def figure(traces: Sequence[Trace], x: dict[str, Any], y: dict[str, Any], **more
 
 
 def alarm(markup: str) -> str:
+    """A line of a caption, marked as a failure."""
     return f'<span style="color:{NEGATIVE};fill-opacity:1"><b>✗ {markup}</b></span>'
 
 
@@ -106,6 +113,7 @@ def caption(lines: Sequence[str]) -> dict[str, Any]:
 
 
 def placeholder(message: str) -> go.Figure:
+    """An empty figure that says why it is empty."""
     note = {"text": text(message), "showarrow": False, "xref": "paper", "yref": "paper", "x": 0.5, "y": 0.5}
     return figure([], {"visible": False}, {"visible": False}, annotations=[note])
 
@@ -157,6 +165,7 @@ def time_unit(time_s: float) -> tuple[str, float]:
 
 
 def time_text(time_s: float) -> str:
+    """A time from the closest approach, with its sign and unit."""
     if abs(time_s) < _TIME_UNITS["µs"]:
         return "0 s"
     name, seconds = time_unit(time_s)
@@ -164,6 +173,7 @@ def time_text(time_s: float) -> str:
 
 
 def length_text(length_m: float) -> str:
+    """A length for a tick, in m or km."""
     text = f"{length_m / 1e3:,.6g} km" if abs(length_m) >= 1e3 else f"{length_m:.3g} m" if length_m else "0"
     return text.replace("-", "−")
 

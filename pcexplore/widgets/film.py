@@ -13,12 +13,12 @@ from ..plots.film import Film
 from ..plots.style import time_text
 from .scripts import script_of
 
-_HALF_VIEW = 8000  # in the 16-bit integers that carry the draws, which so reach four times past a view's edge
+_HALF_VIEW = 8000  # in the 16-bit integers that carry the samples, which so reach four times past a view's edge
 _MARKS_S = {"−1 week": -604800, "−1 day": -86400, "−1 h": -3600, "−10 min": -600, "−1 min": -60, "−1 s": -1}
 
 
 def _packed(in_half_views: Array) -> bytes:
-    """A draw that is lost goes out of sight."""
+    """A sample that is lost goes out of sight."""
     limit = np.iinfo(np.int16).max
     return np.nan_to_num(_HALF_VIEW * in_half_views, nan=limit).clip(-limit, limit).round().astype("<i2").tobytes()
 
@@ -32,7 +32,7 @@ def _marks(film: Film) -> list[tuple[str, float]]:
 
 def _reel(film: Film) -> dict[str, Any]:
     """What film.js draws. Lists run over objects and then frames."""
-    shapes, meeting, draws = film.shapes, film.meeting, film.draws
+    shapes, meeting, samples = film.shapes, film.meeting, film.samples
     lists = {
         "beats": film.beats,
         "apart": film.apart_m,
@@ -43,8 +43,8 @@ def _reel(film: Film) -> dict[str, Any]:
         "path": meeting.path_m,
         "passViews": meeting.half_view_m,
         "near": meeting.near,
-        "hits": np.flatnonzero(draws.collides),
-        "hitBeats": np.interp(draws.closest_s[draws.collides], film.times_s, film.beats),
+        "hits": np.flatnonzero(samples.collides),
+        "hitBeats": np.interp(samples.closest_s[samples.collides], film.times_s, film.beats),
     }
     return {name: values.tolist() for name, values in lists.items()} | {
         "times": [time_text(time) for time in film.times_s],
@@ -57,8 +57,8 @@ def _reel(film: Film) -> dict[str, Any]:
         "radius": film.radius_m,
         "fromAbove": meeting.from_above,
         "toScale": bool(meeting.to_scale),
-        "census": motion.census(draws),
-        "draws": draws.collides.size,
+        "census": motion.census(samples),
+        "draws": samples.collides.size,
         "halfView": _HALF_VIEW,
         "shapes": _packed(shapes.in_view),
         "pass": _packed(meeting.in_view),
@@ -66,6 +66,8 @@ def _reel(film: Film) -> dict[str, Any]:
 
 
 class Player(anywidget.AnyWidget):
+    """The film's three pictures, with its clock, its slider and Play."""
+
     _esm = script_of("scenes.js", "film.js")
     reel = traitlets.Dict().tag(sync=True)
 

@@ -4,18 +4,24 @@
 compressed copy, follow their box, and take the page's text colour and size.
 """
 
+import csv
 import gzip
-from collections.abc import Callable
+import io
+import re
+from collections.abc import Callable, Iterator
 from functools import cache
+from html import unescape
 from typing import Any
 
 import anywidget
 import ipywidgets
+import numpy as np
 import plotly.graph_objects as go
 import traitlets
 from plotly.offline import get_plotlyjs
 
-from ..plots import export, style
+from ..batch.records import cell
+from ..plots import style
 from .scripts import script_of
 
 _WRAPPER = "var Plotly=(()=>{", "})();"
@@ -46,6 +52,36 @@ def library() -> Library:
     return Library(script=gzip.compress(as_module(get_plotlyjs()).encode(), compresslevel=1))
 
 
+def _plain(markup: str | None) -> str:
+    """The text that a reader sees. Users' own brackets are escaped, so the only tags are ours."""
+    return cell(unescape(re.sub(r"<[^>]*>", "", markup or "")))
+
+
+def _rows(trace: Any) -> Iterator[tuple[object, ...]]:
+    if trace.type in ("heatmap", "contour"):
+        # A grid's colours are on a scale of their own, and its true values travel beside them.
+        columns, rows = trace.meta["columns"], trace.meta["rows"]
+        for (row, column), value in np.ndenumerate(np.array(trace.meta["values"], dtype=float)):
+            yield columns[column], rows[row], value
+    else:
+        yield from zip(trace.x, trace.y, strict=True)
+
+
+def csv_text(figure: go.Figure) -> str:
+    """One row for each point of each curve: its name, x, y and, for a cell of a grid, the value there."""
+    traces = [trace for trace in figure.data if trace.meta != style.GUIDE]
+    header = ["Curve", _plain(figure.layout.xaxis.title.text), _plain(figure.layout.yaxis.title.text)]
+    rows = [(_plain(trace.name), *row) for trace in traces for row in _rows(trace)]
+    if any(len(row) > len(header) for row in rows):
+        header.append("Value")
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    for row in (header, *rows):
+        known = ["" if isinstance(value, float) and np.isnan(value) else value for value in row]
+        writer.writerow(known + [""] * (len(header) - len(row)))
+    return text.getvalue()
+
+
 class Plot(anywidget.AnyWidget):
     """`name` ends its CSS class and names its downloads, and `label` is what a screen reader says."""
 
@@ -71,6 +107,6 @@ class Plot(anywidget.AnyWidget):
 
     def _answer(self, _: object, message: dict[str, Any], buffers: object) -> None:
         if message.get("want") == "csv":
-            self.send({"csv": export.csv_text(self.figure)})
+            self.send({"csv": csv_text(self.figure)})
         else:
             self._cell_clicked(int(message["x"]), int(message["y"]))

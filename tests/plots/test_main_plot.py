@@ -7,7 +7,7 @@ from scipy import stats
 import pcexplore as pcx
 from pcexplore import plots
 from pcexplore.density.tally import Tally
-from pcexplore.plots import frame, window
+from pcexplore.plots import frame
 
 
 def trace(figure, name):
@@ -89,7 +89,7 @@ def test_any_window_is_finite_and_holds_the_bulk(seed):
     squares = Tally.of(np.sum((sigmas_m * rng.normal(size=(2, 4000)) + [[miss_m], [0]]) ** 2, axis=0)).first
     for axes in frame.AXES:
         laid_out = frame.distance_frame(radius_m, bool(seed % 2), axes)
-        chosen = window.choose(laid_out, squares, None, 10 ** rng.uniform(-20, 0))
+        chosen = frame.choose_window(laid_out, squares, None, 10 ** rng.uniform(-20, 0))
         assert np.all(np.diff(chosen.edges) > 0)
         assert chosen.edges[0] < laid_out.shown(np.median(squares)) < chosen.edges[-1]
         assert -np.inf < chosen.bottom < chosen.top < np.inf

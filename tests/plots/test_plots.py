@@ -5,7 +5,8 @@ from scipy import stats
 
 import pcexplore as pcx
 from pcexplore import plots
-from pcexplore.plots import export, grids, radius, style
+from pcexplore.plots import diagnostics, style
+from pcexplore.widgets.plot import csv_text
 
 SAMPLES = stats.gamma(3).rvs(50_000, random_state=0)
 
@@ -21,16 +22,20 @@ def test_every_kind_of_figure_passes_plotlys_validation():
         *(plot(records) for plot in (plots.predicted_against_true, plots.error_by_case, plots.run_times)),
         plots.encounter_plane(pcx.load("example:curved")),
         plots.lines([1, 2], {"a": [1, 2]}, "x", "y", log_y=True),
-        radius.draw(
-            radii, dict.fromkeys(style.COLOURS, radii / 200), 10, 0.05, bounds=radius.Band(radii / 300, radii / 100)
+        diagnostics.pc_against_radius(
+            radii,
+            dict.fromkeys(style.COLOURS, radii / 200),
+            10,
+            0.05,
+            bounds=diagnostics.Band(radii / 300, radii / 100),
         ),
-        grids.coefficients(series()),
-        grids.error_map(np.array([[1, np.nan], [-1, 1e9]]), [2, 3], [1, 2], "x", "y", (0, 1)),
+        diagnostics.coefficients(series()),
+        diagnostics.error_map(np.array([[1, np.nan], [-1, 1e9]]), [2, 3], [1, 2], "x", "y", (0, 1)),
     ]
     for figure in figures:
         checked = go.Figure(figure.to_dict())
         assert checked.data
-        assert export.csv_text(figure).count("\n") > 1
+        assert csv_text(figure).count("\n") > 1
         assert checked.layout.xaxis.title.text
         assert checked.layout.yaxis.title.text
 
@@ -48,7 +53,7 @@ def test_the_histogram_is_a_density_and_negative_parts_are_marked():
     [(1.4, "+40%"), (1.001, "✓"), (0, "zero"), (8.3, "×8"), (1e-5, "÷1e5"), (-1, "neg"), (np.nan, "")],
 )
 def test_a_ratio_reads_as_an_error(ratio, text):
-    assert grids.ratio_text(ratio) == text
+    assert diagnostics.ratio_text(ratio) == text
 
 
 def test_labels_stay_text():
@@ -57,8 +62,10 @@ def test_labels_stay_text():
 
 @pytest.mark.parametrize("truth", [0.3, 4e-7, 1e-14, 1e-40])
 def test_the_radius_plot_includes_the_true_pc_whatever_the_methods_say(truth):
-    radii = radius.radii_about(10)
-    figure = radius.draw(radii, {"moments": radii / 2000, "akella": np.full(radii.size, 1e-90)}, 10, truth)
+    radii = diagnostics.radii_about(10)
+    figure = diagnostics.pc_against_radius(
+        radii, {"moments": radii / 2000, "akella": np.full(radii.size, 1e-90)}, 10, truth
+    )
     bottom, top = 10 ** np.array(figure.layout.yaxis.range)
     assert truth * 1e-5 < bottom < truth < top
 
@@ -82,8 +89,8 @@ def test_contours_bend_with_the_cloud_or_say_why_there_are_none():
 
 
 def test_a_grids_csv_holds_its_values_and_not_its_colours():
-    figure = grids.error_map(np.array([[1.5, np.nan], [-1, 1e9]]), [2, 3], [10, 20], "x", "y", None)
-    assert export.csv_text(figure).splitlines() == [
+    figure = diagnostics.error_map(np.array([[1.5, np.nan], [-1, 1e9]]), [2, 3], [10, 20], "x", "y", None)
+    assert csv_text(figure).splitlines() == [
         "Curve,x,y,Value", "Pc ÷ truth,2,10,1.5", "Pc ÷ truth,3,10,", "Pc ÷ truth,2,20,-1.0",
         "Pc ÷ truth,3,20,1000000000.0",
     ]  # fmt: skip

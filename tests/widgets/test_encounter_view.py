@@ -15,7 +15,6 @@ from pcexplore.orbits.dynamics import rates
 from pcexplore.orbits.kepler import MU
 from pcexplore.plots import motion, passes
 from pcexplore.plots.film import film
-from pcexplore.plots.samples import choose
 from pcexplore.widgets.encounter import EncounterView
 from tests.browser import open_page, open_tab, server, settle
 
@@ -53,8 +52,8 @@ def test_the_film_follows_the_true_dynamics_from_the_initial_time_to_a_collision
     assert np.diff(shown.times_s).min() < 1
     assert np.ptp(shown.shapes.points_m[1, -1, 0]) > 10 * np.ptp(shown.shapes.points_m[1, 0, 0])
 
-    (draw,) = np.flatnonzero(shown.draws.closest_s == shown.times_s[shown.climax])
-    starts = cloud_of(scenario).states(shown.draws.inputs[:, [draw]], shown.times_s[0])
+    (draw,) = np.flatnonzero(shown.samples.closest_s == shown.times_s[shown.climax])
+    starts = cloud_of(scenario).states(shown.samples.inputs[:, [draw]], shown.times_s[0])
     ends = [integrated(dynamics, start[:, 0], shown.times_s[shown.climax] - shown.times_s[0]) for start in starts]
     assert math.dist(ends[0][:3], ends[1][:3]) < scenario.radius_m
 
@@ -84,7 +83,7 @@ def test_a_long_cloud_bends_with_its_orbit():
 def test_collisions_are_found_when_pc_is_tiny_and_are_said_to_be_added():
     scenario = pcx.load("paper:4", lead="1d", scale=2.5)
     assert pcx.probability(scenario, "importance").pc < 1e-8
-    draws = motion.draws_of(scenario, 240, 12)
+    draws = passes.sample_passes(scenario, 240, 12)
     assert draws.added == draws.collides.sum() == 12
     assert (steps.closest_approach(scenario, draws.inputs[:, draws.collides]).distance_m < 10).all()
     assert motion.census(draws) == "None of 240 draws collides; 12 that do were sought out and added."
@@ -92,7 +91,7 @@ def test_collisions_are_found_when_pc_is_tiny_and_are_said_to_be_added():
 
 def test_common_collisions_are_a_fair_sample():
     scenario = pcx.load("paper:1", lead="1h")
-    draws = motion.draws_of(scenario, 240, 12)
+    draws = passes.sample_passes(scenario, 240, 12)
     assert not draws.added
     assert draws.collides.mean() == pytest.approx(pcx.probability(scenario, "akella").pc, abs=0.1)
 
@@ -141,7 +140,7 @@ def test_an_unusual_encounter_can_be_shown(name):
 
 def test_a_cloud_may_wrap_round_the_earth_and_lose_draws():
     cloud = cloud_of(pcx.load("paper:2", scale=1e6))
-    draws = choose(cloud, 10, 240, 0, np.empty((6, 0)))
+    draws = passes.choose(cloud, 10, 240, 0, np.empty((6, 0)))
     shown = film(cloud, 10, draws)
     assert 100 < draws.collides.size < 240
     assert np.isfinite(shown.shapes.in_view).all() and shown.shapes.half_view_m.max() > 7e6
