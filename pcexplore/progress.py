@@ -60,7 +60,7 @@ def cached(size: int) -> Callable[[Callable[P, T]], Callable[P, T]]:
                 running.update(costs)
             return result
 
-        vars(call)["cache_clear"] = remembered.cache_clear
+        vars(call).update(cache_clear=remembered.cache_clear, cache_info=remembered.cache_info)
         return call
 
     return decorate

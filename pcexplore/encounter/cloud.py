@@ -7,6 +7,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from ..arrays import Array
+from ..checks import NotApplicable
 from ..inputs.laws import typical_inputs
 from ..orbits import approach, scan
 from ..orbits.approach import Approach
@@ -27,6 +28,7 @@ _ROUNDING = 1e-9
 _PROBES = 48
 _FAR_OUT = 8.0  # standard deviations
 FAST_MPS = 50.0
+_STILL_MPS = 1e-7
 
 
 class InitialState:
@@ -58,6 +60,7 @@ class Cloud:
     """All that is possible in a scenario, whatever its radius. Inputs y have a row each, the primary's first."""
 
     def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
         self.dynamics, self.lead_s, self.half_window_s = scenario.dynamics, scenario.lead_s, scenario.half_window_s
         self.forces, self.motion = force_model(self.dynamics), Motion(self.dynamics)
         self.starts = [InitialState(scenario, body) for body in scenario.bodies]
@@ -106,6 +109,11 @@ class Cloud:
             for whole, part in zip(found, scanned, strict=True):
                 whole[..., doubtful] = part
         return found
+
+    def require_relative_motion(self, consequence: str) -> None:
+        """Refuse an encounter whose relative velocity has no direction. `consequence` ends the message."""
+        if np.linalg.norm(self.nominal.velocity_mps) < _STILL_MPS:
+            raise NotApplicable(f"the relative speed is zero, so {consequence}")
 
     def at_edge(self, time_s: float | Array) -> Array:
         """Whether a time is an end of the window, but for rounding."""

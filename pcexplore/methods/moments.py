@@ -1,17 +1,4 @@
-"""The moment method of Verhelst, Acciarini, Izzo and Biscani (arXiv:2504.13935), in its seven steps.
-
-1. Follow the nominal pair to its closest approach.
-2. Expand the relative state there in the initial errors: a Taylor map.
-3. Move that map onto the manifold of closest approach, r·v = 0.
-4. Square it, for a polynomial of D².
-5. Take that polynomial's moments.
-6. Rebuild the density of D² from them, as a series on a reference.
-7. Integrate it from 0 to R².
-
-With a tilt, which is not in the paper, `tilted` takes the place of steps 1 to 5.
-
-What to say of the moment method's Pc: its remarks, and the likely causes when it is wrong.
-"""
+"""The moment method: the paper's, which is `pcexplore.steps`, or with tilted moments, and the verdict on either."""
 
 import math
 from contextlib import suppress
@@ -19,7 +6,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from .. import progress
+from .. import progress, steps
 from ..arrays import Array
 from ..checks import MOMENT_COUNTS, NotApplicable, is_probability
 from ..density import auto
@@ -30,20 +17,19 @@ from ..density.reconstruct import reconstruct
 from ..density.references.linearised import Linearised
 from ..density.series import Density
 from ..encounter.cloud import Cloud, cloud_of
-from ..encounter.maps import linear_squared_distance, squared_distance
+from ..encounter.maps import linear_squared_distance
 from ..scenario.model import Scenario
 from ..tilt import moments as tilted
 from . import verdict
 from .estimate import Estimate, Verdict
+from .published import existing_moments, moments_of, squared_distance
 from .settings import Settings
 
 
 def estimate(scenario: Scenario, settings: Settings) -> Estimate:
     density, reasons = density_of(scenario, settings)
-    # Step 7: Pc is the integral of the density from 0 to R².
-    sums = density.aimed.partial_sums(0.0, scenario.radius_m**2)
-    raw = float(sums[-1]) + 0.0
-    judge = partial(_judge, scenario, settings, density.aimed, sums, reasons)
+    raw = steps.probability(density.aimed, scenario.radius_m) + 0.0
+    judge = partial(_judge, scenario, settings, density.aimed, reasons)
     valid = is_probability(raw)
     return Estimate("moments", float(np.clip(raw, 0, 1)), judge, raw_pc=None if valid else raw, density=density)
 
@@ -68,19 +54,8 @@ def moments_for(scenario: Scenario, settings: Settings) -> Moments | None:
     return moments_of(cloud_of(scenario), settings.order, settings.truncate, settings.moments)
 
 
-@lru_cache(maxsize=128)
-def moments_of(cloud: Cloud, order: int, truncate: bool, count: int) -> Moments:
-    # Step 1, the nominal closest approach, is `cloud.nominal`. Step 2 expands the relative state there, step 3 moves
-    # that map onto r·v = 0, and step 4 squares it.
-    square = squared_distance(cloud, order, truncate)
-    # Step 5: E[D²], E[D⁴], … by Gauss quadrature over the inputs.
-    return quadrature.propagate(square, count)
-
-
 def _existing(scenario: Scenario, settings: Settings) -> Moments | None:
-    cloud, order, truncate = cloud_of(scenario), settings.order, settings.truncate
-    count = min(settings.moments, quadrature.possible_count(squared_distance(cloud, order, truncate)))
-    return moments_of(cloud, order, truncate, count) if count >= MOMENT_COUNTS[0] else None
+    return existing_moments(cloud_of(scenario), settings.order, settings.truncate, settings.moments)
 
 
 def _those_that_exist(scenario: Scenario, settings: Settings) -> Moments | None:
@@ -98,6 +73,8 @@ def _series(scenario: Scenario, settings: Settings, moments: Moments | None) -> 
         return density, [reason, *_missing(scenario, settings, count)]
     if reference == "linearised":
         reference = linearised(cloud_of(scenario))
+    if settings.reconstruction == "series":
+        return steps.density(moments, reference), []
     return reconstruct("gamma" if reference == "auto" else reference, moments, settings.reconstruction), []
 
 
@@ -157,7 +134,8 @@ _POOR_MAP = 0.1  # an error in the distance, over the radius
 _POOR_QUADRATURE = 0.03
 
 
-def _judge(scenario: Scenario, settings: Settings, density: Density, sums: Array, reasons: list[str]) -> Verdict:
+def _judge(scenario: Scenario, settings: Settings, density: Density, reasons: list[str]) -> Verdict:
+    sums = density.partial_sums(0.0, scenario.radius_m**2)
     raw = float(sums[-1])
     notes = [] if is_probability(raw) else [f"The series gives {raw:.6g}, which is outside [0, 1]: raw_pc keeps it."]
     if density.negative_mass > _NEGATIVE_AREA:

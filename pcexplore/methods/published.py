@@ -1,0 +1,24 @@
+"""The results of `pcexplore.steps`, cached for every radius, so that a slider repeats only the steps after it."""
+
+from .. import progress, steps
+from ..checks import MOMENT_COUNTS
+from ..density.moments import Moments, Quantity, possible_count
+from ..encounter.cloud import Cloud
+
+
+@progress.cached(12)
+def squared_distance(cloud: Cloud, order: int, truncate: bool) -> Quantity:
+    """Steps 1 to 4: D² as a polynomial in the inputs."""
+    return steps.squared_distance_map(cloud.scenario, order, truncate).function
+
+
+@progress.cached(128)
+def moments_of(cloud: Cloud, order: int, truncate: bool, count: int) -> Moments:
+    """Steps 1 to 5: the first `count` moments of D²."""
+    return steps.moments(cloud.scenario, order, count, truncate)
+
+
+def existing_moments(cloud: Cloud, order: int, truncate: bool, count: int) -> Moments | None:
+    """As many of those moments as are finite, or None if heavy tails leave too few for a density."""
+    count = min(count, possible_count(squared_distance(cloud, order, truncate)))
+    return moments_of(cloud, order, truncate, count) if count >= MOMENT_COUNTS[0] else None
