@@ -184,10 +184,9 @@ def squared_distance_map(scenario: Scenario, order: int = 4, truncate: bool = Tr
     """
     cloud = cloud_of(scenario)
     miss = event_map(scenario, order).polynomials
-    if truncate:
-        square = Quantity((dot(miss, miss),), cloud.laws)
-    else:
-        square = Quantity(tuple(miss), cloud.laws, squared=True)  # It is squared after it is evaluated.
+    # A `Quantity` that is `squared` squares the values of its polynomials, and so drops nothing.
+    polynomials = (dot(miss, miss),) if truncate else tuple(miss)
+    square = Quantity(polynomials, cloud.laws, squared=not truncate)
     return TaylorMap(cloud, square.polynomials, square)
 
 
