@@ -5,7 +5,7 @@ A kind of density defines two methods on a flat array of x, `_pdf` and `_terms_c
 
 import math
 from collections.abc import Callable
-from functools import cached_property, wraps
+from functools import cached_property, update_wrapper
 from typing import Any
 
 import numpy as np
@@ -71,12 +71,13 @@ class Density:
         self.reference, self._given_moments = reference, moments
         self.terms = (moments.count if terms is None else terms) if moments else 0
 
-    @wraps(__init__, assigned=())  # Help then shows the arguments of `__init__`.
     def __new__(cls, *args: Any, **keywords: Any) -> Any:
         """`Density(…)` makes a `Series`, as `pathlib.Path(…)` makes the kind of path that is needed."""
         from .series import Series  # That module builds on this one.
 
         return super().__new__(Series if cls is Density else cls)
+
+    update_wrapper(__new__, __init__, assigned=())  # Help then shows the arguments of `__init__`.
 
     def _pdf(self, x: Array) -> Array:
         raise NotImplementedError
