@@ -22,7 +22,7 @@ PAPER_DRAWS = 2**23
 
 def moment_method() -> Iterator[Row]:
     cloud = cloud_of(pcx.load("paper:1", lead="1w"))
-    system = dynamics.system("kepler")
+    system = dynamics.system(cloud.forces)
     equations = hy.var_ode_sys(system, [variable for variable, _ in system[:3]], 4)
     baseline = 0.0
     for start in cloud.starts:

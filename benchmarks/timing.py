@@ -7,6 +7,7 @@ from statistics import median
 from typing import NamedTuple
 
 import pcexplore as pcx
+from pcexplore.encounter import variational
 from pcexplore.orbits import approach
 
 
@@ -34,11 +35,11 @@ def cold(source: str, changes: dict, repeats: int = 5, **settings) -> float:
 
 def forget_results() -> None:
     """Empty the caches that hold a scenario's results. Compiled code and tables of monomials stay."""
-    holders = ("pcexplore.encounter.", "pcexplore.methods.")
+    holders = tuple(f"pcexplore.{folder}" for folder in ("encounter", "methods", "tilt", "importance", "rate"))
     modules = [module for name, module in sys.modules.items() if name.startswith(holders)]
     cached = [value for module in modules for value in vars(module).values() if hasattr(value, "cache_clear")]
     for function in cached:
-        if function.__module__.startswith(holders):
+        if function.__module__.startswith(holders) and function is not variational._acceleration_series:
             function.cache_clear()
     approach.nominal.cache_clear()
 

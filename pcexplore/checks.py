@@ -1,7 +1,4 @@
-"""The limits on settings, and the checks that name them.
-
-The ranges and defaults of a scenario's numbers, and lead times as text.
-"""
+"""The limits on what a user may give, and the checks whose errors name them."""
 
 import re
 import sys
@@ -9,12 +6,23 @@ from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
 
-ORDERS = (1, 6)
-MOMENT_COUNTS = (2, 16)
-SAMPLE_COUNTS = (1, 2**30)
+# Ranges, with both ends included.
+ORDERS = (1, 6)  # At order 6, a map of twelve inputs has 18,564 terms.
+MOMENT_COUNTS = (2, 16)  # A reference needs a mean and a variance, and higher moments drown in rounding errors.
+SAMPLE_COUNTS = (1, 2**30)  # The most take a few minutes.
 SEEDS = (0, 2**63 - 1)
-MAX_VARIABLES = 12
-MAX_FILE_BYTES = 5_000_000
+RADII_M = (1e-3, 1e6)
+SCALES = (1e-6, 1e6)
+
+MAX_VARIABLES = 12  # The position and velocity of two objects.
+MAX_FILE_BYTES = 5_000_000  # For an upload, which has to pass through the page's connection.
+MAX_LEAD_S = 365 * 86400.0
+MAX_WINDOW_PERIODS = 10
+DEFAULT_RADIUS_M = 10.0  # This is the paper's.
+DEFAULT_WINDOW_PERIODS = 0.4  # The next crossing of two orbits is half a period away.
+
+_SECONDS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400, "w": 604800}
+_DURATION = re.compile(r"(-?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*([a-z]*)")
 
 
 class NotApplicable(ValueError):
@@ -32,6 +40,7 @@ def quoted(value: object) -> str:
 
 
 def whole_number(name: str, value: Any, limits: tuple[int, int]) -> int:
+    """The value, if it is an integer within the limits. Here and below, `name` begins the error's message."""
     low, high = limits
     wanted = f"{name} must be a whole number from {low} to {high}, not {quoted(value)}"
     if isinstance(value, bool) or not isinstance(value, Integral):
@@ -46,6 +55,7 @@ def _is_finite(value: Any) -> bool:
 
 
 def number(name: str, value: Any, low: float = -1e300, high: float = 1e300) -> float:
+    """The value as a float, if it is a finite number within the limits."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise WrongType(f"{name} must be a finite number, not {quoted(value)}")
     if not _is_finite(value):
@@ -56,6 +66,7 @@ def number(name: str, value: Any, low: float = -1e300, high: float = 1e300) -> f
 
 
 def positive(name: str, value: Any) -> float:
+    """The value as a float, if it is a finite number above zero."""
     if number(name, value) <= 0:
         raise ValueError(f"{name} must be above zero, not {float(value):g}")
     return float(value)
@@ -67,6 +78,7 @@ def is_probability(raw: float) -> bool:
 
 
 def tilt_value(value: Any) -> float | str:
+    """The value, if it is a number from 0 to 1 or "auto"."""
     if not isinstance(value, str):
         return number("tilt", value, 0, 1)
     if value != "auto":
@@ -75,30 +87,21 @@ def tilt_value(value: Any) -> float | str:
 
 
 def choice(name: str, value: Any, options: Collection[str]) -> str:
+    """The value, if it is one of the options."""
     if not isinstance(value, str) or value not in options:
         fault = ValueError if isinstance(value, str) else WrongType
         raise fault(f"unknown {name} {quoted(value)}: choose from {', '.join(options)}")
     return value
 
 
-DEFAULT_RADIUS_M = 10.0
-RADII_M = (1e-3, 1e6)
-SCALES = (1e-6, 1e6)
-MAX_LEAD_S = 365 * 86400.0
-DEFAULT_WINDOW_PERIODS = 0.4  # the next crossing of two orbits is half a period away
-MAX_WINDOW_PERIODS = 10
-_SECONDS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400, "w": 604800}
-_LEAD = re.compile(r"(-?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*([a-z]*)")
-
-
-def lead_seconds(lead: str | float) -> float:
+def lead_seconds(lead: str | float, name: str = "lead") -> float:
     """Seconds, from a number of them or from text such as "90min"."""
     if isinstance(lead, str):
-        match = _LEAD.fullmatch(lead.strip().lower())
+        match = _DURATION.fullmatch(lead.strip().lower())
         if not match or match[2] not in _SECONDS:
-            raise ValueError(f"cannot read the lead time {quoted(lead)}: write seconds, or as in 90min, 1h, 1d or 1w")
+            raise ValueError(f"cannot read the {name} time {quoted(lead)}: write seconds, or as in 90min, 1h, 1d or 1w")
         lead = float(match[1]) * _SECONDS[match[2]]
-    return number("lead, in seconds,", lead, 0, MAX_LEAD_S)
+    return number(f"{name}, in seconds,", lead, 0, MAX_LEAD_S)
 
 
 def lead_text(seconds: float) -> str:

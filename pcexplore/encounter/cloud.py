@@ -1,8 +1,12 @@
-"""The true dynamics, from uncertain inputs to the closest approach."""
+"""The uncertainty cloud: every pair of orbits that a scenario allows, followed on the true dynamics.
 
-import math
+The initial errors of both objects are a linear function of n independent inputs y, of unit variance. An array of
+inputs has the shape (n, samples), with the primary's rows first, and an array of states has the shape (6, samples).
+Times count from the middle of the window.
+"""
+
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
@@ -13,92 +17,108 @@ from ..orbits import approach, scan
 from ..orbits.approach import Approach
 from ..orbits.dynamics import Motion, propagate
 from ..orbits.elements import EquinoctialCoordinates
-from ..orbits.forces import force_model
 from ..orbits.frames import rtn_to_inertial
 from ..scenario.covariance import mixing
 from ..scenario.model import Body, Scenario
 from ..scenario.uncertainty import factor
 from ..taylor.algebra import Algebra, Polynomial
 
-# Freeing one large block tells glibc to keep smaller ones for reuse. Otherwise it hands each chunk's temporaries back
-# to the system, and faulting them in again costs more than the arithmetic.
-np.empty(2**24, dtype=np.uint8)
-
-_ROUNDING = 1e-9
-_PROBES = 48
-_FAR_OUT = 8.0  # standard deviations
-FAST_MPS = 50.0
-_STILL_MPS = 1e-7
+FAST_MPS = 50.0  # Above this relative speed, a pass is over before the orbits have turned.
+_STILL_MPS = 1e-7  # Below this one, a relative velocity is rounding error, and has no direction.
+_TRIAL_SAMPLES = 48  # These are enough to give the spread of a distance to about 10%.
+_FAR_DEVIATIONS = 8.0  # A normal variable is this far below its mean less than once in 1e15.
 
 
 class InitialState:
-    """One object at the initial time. Its coordinates are `origin + matrix @ y` for independent inputs y."""
+    """One object at the initial time. Its coordinates are `origin + matrix @ y`, for its own inputs y.
+
+    The coordinates are the Cartesian state or, so that a long cloud bends with the orbit, equinoctial elements.
+    """
 
     def __init__(self, scenario: Scenario, body: Body) -> None:
-        self.state = propagate(scenario.dynamics, np.array(body.state_m_mps)[:, None], -scenario.lead_s)[:, 0]
-        in_rtn, self.laws = factor(body.uncertainty)
-        self.origin, self.matrix = self.state, scenario.scale * rtn_to_inertial(self.state) @ in_rtn
-        self._chart = (
-            EquinoctialCoordinates(self.state) if scenario.coordinates == "equinoctial" and self.laws else None
-        )
-        if self._chart:
-            self.origin, self.matrix = self._chart.origin, np.linalg.solve(self._chart.jacobian, self.matrix)
+        self.state = propagate(scenario.forces, np.array(body.state_m_mps)[:, None], -scenario.lead_s)[:, 0]
+        factor_rtn, self.laws = factor(body.uncertainty)
+        self.origin = self.state
+        self.matrix = scenario.scale * rtn_to_inertial(self.state) @ factor_rtn
+        self._elements = None
+        if scenario.coordinates == "equinoctial" and self.laws:
+            self._elements = EquinoctialCoordinates(self.state)
+            self.origin = self._elements.origin
+            self.matrix = np.linalg.solve(self._elements.jacobian, self.matrix)
 
     def states(self, y: Array) -> Array:
+        """The Cartesian state for each column of inputs."""
         coordinates = self.matrix @ y
         coordinates += self.origin[:, None]
-        return self._chart.states(coordinates) if self._chart else coordinates
+        return self._elements.states(coordinates) if self._elements else coordinates
 
     def polynomials(self, space: Algebra, about: Array | None = None) -> list[Polynomial]:
-        """The state, in an algebra whose first variables are this object's inputs less `about`."""
+        """The Cartesian state, in an algebra whose first variables are this object's inputs minus `about`."""
         origin = self.origin if about is None else self.origin + self.matrix @ about
         coordinates = [space.affine(value, slopes) for value, slopes in zip(origin, self.matrix, strict=True)]
-        return self._chart.state(coordinates) if self._chart else coordinates
+        return self._elements.state(coordinates) if self._elements else coordinates
 
 
 class Cloud:
-    """All that is possible in a scenario, whatever its radius. Inputs y have a row each, the primary's first."""
+    """Both objects as functions of the inputs. Get one from `cloud_of`.
+
+    Attributes
+    ----------
+    scenario : Scenario
+        What it was made from, apart from the radius, which plays no part here.
+    starts : list of InitialState
+        The primary and the secondary.
+    laws : tuple of Law
+        The distribution of each input.
+    nominal_states : array of shape (6, 2)
+        Both objects in the middle of the window, with no errors.
+    nominal : Approach
+        Their closest approach that is nearest to that time.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario
-        self.dynamics, self.lead_s, self.half_window_s = scenario.dynamics, scenario.lead_s, scenario.half_window_s
-        self.forces, self.motion = force_model(self.dynamics), Motion(self.dynamics)
+        _reuse_freed_memory()
+        self.scenario, self.lead_s, self.half_window_s = scenario, scenario.lead_s, scenario.half_window_s
+        self.forces = self.dynamics = scenario.forces
+        self.motion = Motion(self.forces)
         self.starts = [InitialState(scenario, body) for body in scenario.bodies]
         self.laws = self.starts[0].laws + self.starts[1].laws
-        self.mixing = mixing(scenario)  # None unless the objects share an error
+        shares_error = scenario.correlated and scenario.has_shared_error
+        self.mixing = mixing(scenario.primary.uncertainty, scenario.secondary.uncertainty) if shares_error else None
         states = scenario.primary.state_m_mps, scenario.secondary.state_m_mps
         self.nominal_states = np.array(states).T
-        self.nominal = approach.nominal(self.dynamics, *states, self.half_window_s)
+        self.nominal = approach.nominal(self.forces, *states, self.half_window_s)
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
+        """Random samples of the inputs."""
         y = np.empty((len(self.laws), count))
         for law, row in zip(self.laws, y, strict=True):
             law.draw(rng, row)
         return y
 
     def own_inputs(self, y: Array) -> list[Array]:
-        """Each object's inputs. Those of the two are correlated where they share an error."""
+        """The primary's inputs and the secondary's. They are correlated if the objects share an error."""
         return np.split(y if self.mixing is None else self.mixing @ y, [len(self.starts[0].laws)])
 
     def states(self, y: Array, time_s: float | Array = 0.0) -> list[Array]:
-        """Both objects, `time_s` after the middle of the window."""
+        """The primary's states and the secondary's, at one time or at a time for each sample."""
         return [
-            propagate(self.dynamics, start.states(part), self.lead_s + time_s)
-            for start, part in zip(self.starts, self.own_inputs(y), strict=True)
+            propagate(self.forces, start.states(own), self.lead_s + time_s)
+            for start, own in zip(self.starts, self.own_inputs(y), strict=True)
         ]
 
     def relative(self, y: Array, time_s: float | Array) -> Array:
-        """The secondary's state less the primary's."""
+        """The secondary's state minus the primary's."""
         first, second = self.states(y, time_s)
         return second - first
 
     def nearest(self, y: Array, time_s: float | Array) -> Approach:
-        """The local minimum of distance that is downhill from `time_s`."""
+        """Each sample's local minimum of distance that is downhill from `time_s`."""
         first, second = self.states(y, time_s)
         return approach.nearest(self.motion, first, second, time_s, self.half_window_s)
 
     def least(self, y: Array) -> Approach:
-        """The least distance in the window. NaN where a draw is no bound orbit."""
+        """Each sample's least distance in the whole window. It is NaN where a sample is not a bound orbit."""
         first, second = self.states(y)
         if not self.is_brief:
             return scan.least(self.motion, first, second, self._node_times)
@@ -116,12 +136,12 @@ class Cloud:
             raise NotApplicable(f"the relative speed is zero, so {consequence}")
 
     def at_edge(self, time_s: float | Array) -> Array:
-        """Whether a time is an end of the window, but for rounding."""
-        return np.abs(time_s) >= self.half_window_s * (1 - _ROUNDING)
+        """Whether a time is an end of the window, apart from rounding."""
+        return np.abs(time_s) >= self.half_window_s * (1 - 1e-9)
 
     @cached_property
     def scan_times(self) -> Array:
-        """Times across the window, close enough to separate the minima of the distance."""
+        """Times across the window that are close enough to separate the minima of the distance."""
         return scan.times_across(self.nominal_states, -self.half_window_s, self.half_window_s, scan.FINE_STEP)
 
     @cached_property
@@ -140,25 +160,36 @@ class Cloud:
 
     @cached_property
     def _clearance_m(self) -> float:
-        """A distance that no other minimum in the window comes below, or zero if none can be given."""
-        y = typical_inputs(self.laws, _PROBES)
-        first, second = self.states(y)
-        pairs, minima = approach.local_minima(self.motion, first, second, self.scan_times)
+        """A distance that only the central pass comes below, or zero if there is no such distance.
+
+        Every trial sample must have exactly one minimum inside the window. The only rivals are then the window's ends.
+        """
+        first, second = self.states(typical_inputs(self.laws, _TRIAL_SAMPLES))
+        samples, minima = approach.local_minima(self.motion, first, second, self.scan_times)
         inner = ~self.at_edge(minima.time_s) & np.isfinite(minima.time_s)
-        if not np.array_equal(np.sort(pairs[inner]), np.arange(y.shape[1])):
+        if not np.array_equal(np.sort(samples[inner]), np.arange(_TRIAL_SAMPLES)):
             return 0.0
-        clearance = math.inf
-        for edge in (-self.half_window_s, self.half_window_s):
-            apart = np.linalg.norm(
-                (propagate(self.dynamics, second, edge) - propagate(self.dynamics, first, edge))[:3], axis=0
-            )
-            clearance = min(clearance, apart.mean() - _FAR_OUT * apart.std())
-        return clearance if clearance > np.median(minima.distance_m[inner]) else 0.0
+        clearance_m = np.inf
+        for edge_s in (-self.half_window_s, self.half_window_s):
+            relative = self.motion(second, edge_s) - self.motion(first, edge_s)
+            apart_m = np.linalg.norm(relative[:3], axis=0)
+            clearance_m = min(clearance_m, apart_m.mean() - _FAR_DEVIATIONS * apart_m.std())
+        return clearance_m if clearance_m > np.median(minima.distance_m[inner]) else 0.0
 
 
 def cloud_of(scenario: Scenario) -> Cloud:
-    """One cloud for all radii, so that every cache keyed on it survives a change of radius."""
+    """The scenario's cloud. All radii share one, so every cache that is keyed on it survives a change of radius."""
     return _cloud(replace(scenario, radius_m=1.0))
 
 
 _cloud = lru_cache(maxsize=16)(Cloud)
+
+
+@cache
+def _reuse_freed_memory() -> None:
+    """Allocate and free one large block, whose pages are never touched.
+
+    glibc then raises the size above which it returns freed blocks to the system (M_MMAP_THRESHOLD in mallopt(3)).
+    Otherwise every temporary array of samples costs page faults, and some methods take a third longer.
+    """
+    np.empty(2**24, dtype=np.uint8)

@@ -1,9 +1,9 @@
-"""All that the page, the plots and the command line know of a method.
+"""The table of methods, and `probability`, which runs one.
 
-The ways to a collision probability. To add one, write it in a file and list it in `METHODS`.
+Each method has a short entry here, from a scenario and `Settings` to an `Estimate`. The mathematics is in `steps.py`
+for the published method, in `akella.py` and `monte_carlo.py`, and in the folders `tilt`, `importance` and `rate`.
 """
 
-import time
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
@@ -11,6 +11,7 @@ from typing import Literal
 
 import numpy as np
 
+from .. import progress
 from ..arrays import Array
 from ..checks import NotApplicable, choice
 from ..density.references import ReferenceLike
@@ -25,7 +26,7 @@ from .settings import Settings
 
 @dataclass(frozen=True)
 class Method:
-    """One row of `METHODS`.
+    """One row of `METHODS`: all that the page, the plots and the command line know of a method.
 
     Parameters
     ----------
@@ -45,7 +46,7 @@ class Method:
     rank : float
         Its place in the page's table, the least first.
     pace : {"quick", "slow", "live"}
-        When the page computes it: before the first plot, after it, or draw by draw.
+        When the page computes it: before the first plot, after it, or a few samples at a time.
     by_default : bool
         Whether the command line and the batch functions run it unless they are told.
 
@@ -85,9 +86,9 @@ _TABLE = (
            rank=2, colour="#1F83C4", marker="circle"),
     Method("akella", "Akella", akella.estimate, akella.against_radius,
            rank=3, colour="#E69F00", dash="dash", marker="diamond-open"),
-    Method("tmc", "Taylor Monte Carlo", monte_carlo.tmc_estimate, short="Taylor", pace="live",
+    Method("tmc", "Taylor Monte Carlo", partial(monte_carlo.estimate, "tmc"), short="Taylor", pace="live",
            rank=4, colour="#CC79A7", width=1.5, dash="dot", marker="cross-thin-open"),
-    Method("mc", "Monte Carlo", monte_carlo.mc_estimate, short="MC", pace="live",
+    Method("mc", "Monte Carlo", partial(monte_carlo.estimate, "mc"), short="MC", pace="live",
            rank=5, colour="#8A94A0", width=1.5),
     Method("importance", "Importance sampling", importance.estimate, tail.against_radius, short="Truth", pace="slow",
            rank=0, colour="#009E73", width=4),
@@ -131,20 +132,20 @@ def probability(
         The moment method, Akella's 2D integral, Taylor Monte Carlo, Monte Carlo, importance
         sampling, or the integral of the collision rate.
     order : int
-        Of the Taylor map, from 1 to 6.
+        The order of the Taylor map, from 1 to 6.
     moments : int
         How many moments of D² to use, from 2 to 16.
     reference : str, reference or rule
         "auto", "linearised", a family's name such as "gamma", an object such as `Gamma(2, 50)`, a
-        frozen scipy.stats law, or a function from the moments to one of those.
+        frozen scipy.stats distribution, or a function from the moments to one of those.
     truncate : bool
         Whether to drop the terms of D² above the order, as the paper does. A tilt keeps them all.
     samples : int, optional
-        Draws for "mc" and "tmc". "importance" draws until it is within 1%.
+        The number of samples for "mc" and "tmc". "importance" samples until it is within 1%.
     seed : int
-        Of the random draws.
+        The seed of the random samples.
     tilt : float or "auto", optional
-        From 0, the paper's moments, to 1, moments aimed at the radius. By default "auto" with the
+        From 0, the paper's moments, to 1, moments that are centred on the radius. By default "auto" with the
         automatic reference, and 0 with any other.
     reconstruction : {"series", "maxent"}
         How the moments become a density: the paper's series, or maximum entropy.
@@ -167,14 +168,17 @@ def probability(
 
 def run(scenario: Scenario, method: str, settings: Settings) -> Estimate:
     """`probability`, for settings that are checked already."""
-    began = time.perf_counter()
-    try:
-        estimate = (
-            METHODS[method].estimate(scenario, settings) if cloud_of(scenario).laws else _certain(scenario, method)
-        )
-    except NotApplicable as error:
-        estimate = not_applicable(method, error)
-    return finished(estimate, time.perf_counter() - began, partial(input_notes, scenario))
+
+    def compute() -> Estimate:
+        if not cloud_of(scenario).laws:
+            return _certain(scenario, method)
+        try:
+            return METHODS[method].estimate(scenario, settings)
+        except NotApplicable as error:
+            return not_applicable(method, error)
+
+    estimate, costs = progress.timed(compute)
+    return finished(estimate, sum(costs.values()), partial(input_notes, scenario))
 
 
 def _certain(scenario: Scenario, method: str) -> Estimate:

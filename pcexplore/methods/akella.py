@@ -1,4 +1,4 @@
-"""Akella and Alfriend's method: a normal law in the encounter plane, integrated over the collision disc.
+"""Akella and Alfriend's method: a normal distribution in the encounter plane, integrated over the collision disc.
 
 Both covariances are carried to closest approach linearly, added, and projected along the relative
 velocity. With the projected miss m and covariance C,
@@ -31,26 +31,29 @@ def from_relative(position_m: Array, velocity_mps: Array, covariance_m2: Array, 
 
 
 def curve(cloud: Cloud, radius_m: float | Array) -> Array:
+    """Pc at one radius, or at each of an array of them."""
     position, velocity, jacobian = linear_miss(cloud)
     for law in cloud.laws:
         if np.isinf(law.variance):
             raise NotApplicable(
-                f"Akella's method needs a variance, and a marginal has moments only below order {law.tail_index:g}"
+                f"Akella's method needs a variance, but one of the distributions has moments only below order {law.tail_index:g}"
             )
     mean = position + jacobian @ np.array([law.mean for law in cloud.laws])
     return from_relative(mean, velocity, jacobian @ jacobian.T, radius_m)
 
 
 def against_radius(scenario: Scenario, settings: Settings, radii_m: Array) -> Array:
+    """`curve`, with the arguments of the table of methods."""
     return curve(cloud_of(scenario), radii_m)
 
 
 def estimate(scenario: Scenario, settings: Settings) -> Estimate:
+    """The 2D Pc, with its verdict."""
     cloud = cloud_of(scenario)
     pc = float(curve(cloud, scenario.radius_m))
 
     def causes() -> list[str]:
-        shape = [] if all_normal(cloud.laws) else ["The method treats the uncertainty as normal, and it is not."]
+        shape = [] if all_normal(cloud.laws) else ["The method treats the uncertainty as normal, but it is not."]
         return shape + verdict.plane_faults(scenario)
 
     def judge() -> Verdict:

@@ -9,11 +9,11 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from .. import progress
 from ..arrays import Array
-from ..checks import NotApplicable
+from ..checks import SCALES, NotApplicable
 from ..encounter.cloud import cloud_of
 from ..encounter.maps import linear_miss
 from ..scenario.model import Scenario, require_scenario
@@ -21,14 +21,11 @@ from . import akella, importance
 from .estimate import Estimate
 from .settings import Settings
 
-_DECADES = (-6, 6)  # the scales that a scenario can have
-_GRID = 49
-_PRECISION = 0.05  # of each sampled Pc
-_STEP = 0.5  # decades between sampled scales
-_CLOSER = (_STEP / 2, _STEP / 4)  # then on either side of the peak
-_MOST_SAMPLES = 12
-_FALLEN = 0.5  # sampling goes on outwards until Pc is below this share of the greatest
-_CERTAIN = 0.99
+_DECADES = tuple(np.log10(SCALES))
+_STEP = 0.5  # Decades between scales. The peak of Pc is about one decade wide.
+_PRECISION = 0.05  # Of each sampled Pc. That is about the width of a marker on a logarithmic plot.
+_MOST_SCALES = 12  # Each costs a run of importance sampling.
+_CERTAIN = 0.99  # Above this Pc the nominal orbits collide, so the curve has no peak.
 
 
 class MaximumPc(NamedTuple):
@@ -94,16 +91,16 @@ def maximum_pc(scenario: Scenario) -> MaximumPc:
     5.7e-05 at scale 9.5 False
     """
     require_scenario(scenario)
-    decades = np.linspace(*_DECADES, _GRID)
+    decades = np.arange(_DECADES[0], _DECADES[1] + _STEP / 4, _STEP / 2)
     values = plane_curve(scenario, 10**decades)
     best = int(values.argmax())
     if not values[best]:  # a flat cloud can miss the disc at every size
         scale = scenario.scale
     elif values[0] > _CERTAIN:
-        scale = 10.0 ** _DECADES[0]
+        scale = SCALES[0]
     else:
-        bounds = decades[max(best - 1, 0)], decades[min(best + 1, _GRID - 1)]
-        found = optimize.minimize_scalar(lambda x: -plane_curve(scenario, np.array([10**x]))[0], bounds=bounds)
+        bounds = decades[max(best - 1, 0)], decades[min(best + 1, decades.size - 1)]
+        found = scipy.optimize.minimize_scalar(lambda x: -plane_curve(scenario, np.array([10**x]))[0], bounds=bounds)
         scale = float(10**found.x)
     estimate = akella.estimate(scenario.vary(scale=scale), Settings())
     return MaximumPc(estimate.pc or 0.0, scale, scenario.scale > scale, estimate)
@@ -111,7 +108,7 @@ def maximum_pc(scenario: Scenario) -> MaximumPc:
 
 @lru_cache(maxsize=128)
 def _sampled(scenario: Scenario) -> float:
-    """Importance sampling's Pc, or NaN where it is not firm."""
+    """Importance sampling's Pc, or NaN where it is not trusted."""
     estimate = importance.rough(scenario, _PRECISION)
     return estimate.pc if estimate.trusted and estimate.pc is not None else math.nan
 
@@ -124,7 +121,7 @@ def sampled_curve(scenario: Scenario, guess: float) -> tuple[Array, Array]:
     found: dict[float, float] = {}
 
     def sample(decade: float) -> None:
-        progress.tick(len(found) / (_MOST_SAMPLES + 2 * len(_CLOSER)))
+        progress.tick(len(found) / (_MOST_SCALES + 4))
         found[decade] = _sampled(scenario.vary(scale=float(10**decade)))
 
     def so_far() -> tuple[Array, Array]:
@@ -133,18 +130,18 @@ def sampled_curve(scenario: Scenario, guess: float) -> tuple[Array, Array]:
 
     # Round scales are shared with the next scenario, when only its scale has changed.
     low, high = np.sort(np.round(np.log10([scenario.scale, guess]) / _STEP))
-    for step in np.unique(np.linspace(low, high, _MOST_SAMPLES // 2).round()):
+    for step in np.unique(np.linspace(low, high, _MOST_SCALES // 2).round()):
         sample(step * _STEP)
-    while len(found) < _MOST_SAMPLES:
+    while len(found) < _MOST_SCALES:  # Go outwards, until Pc has fallen by half on both sides.
         decades, values = so_far()
-        firm = np.nan_to_num(values)
-        if decades[-1] < _DECADES[1] and firm[-1] >= _FALLEN * firm.max():
+        known = np.nan_to_num(values)
+        if decades[-1] < _DECADES[1] and known[-1] >= known.max() / 2:
             sample(decades[-1] + _STEP)
-        elif decades[0] > _DECADES[0] and _FALLEN * firm.max() <= firm[0] < _CERTAIN:
+        elif decades[0] > _DECADES[0] and known.max() / 2 <= known[0] < _CERTAIN:
             sample(decades[0] - _STEP)
         else:
             break
-    for step in _CLOSER:
+    for step in (_STEP / 2, _STEP / 4):  # Close in on the peak.
         decades, values = so_far()
         best = int(np.nan_to_num(values).argmax())
         if 0 < best < decades.size - 1 and values[best] < _CERTAIN:

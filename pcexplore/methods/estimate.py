@@ -1,16 +1,36 @@
-"""The one result type of every method."""
+"""The result that every method gives, and how its numbers are put into words."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NotRequired, TypedDict
 
+import numpy as np
+import scipy
+
+from ..arrays import Array
 from ..density.series import Density
 
 NEGLIGIBLE = 1e-12  # No covariance is known well enough to tell a smaller Pc from zero.
+ENOUGH_HITS = 100  # The 95% interval of a count is then within about 20%.
+MOST_LOST = 0.01  # If a larger share of the samples are not bound orbits, the uncertainty itself is in doubt.
+
+
+class Result(TypedDict):
+    """An estimate as plain values, which is how JSON and CSV hold it."""
+
+    pc: float | None
+    low: float | None
+    high: float | None
+    trusted: bool
+    notes: list[str]
+    seconds: float
+    raw_pc: NotRequired[float]
 
 
 class Verdict(NamedTuple):
+    """Whether to trust an estimate, and the reasons as sentences."""
+
     trusted: bool
     notes: tuple[str, ...] = ()
 
@@ -28,15 +48,15 @@ class Estimate:
     low, high : float or None
         A 95% interval, for the methods that sample. With a `pc` of 0, `high` is a bound.
     raw_pc : float or None
-        What a series gave, where that is no probability.
+        What a series gave, where that is outside [0, 1].
     value : float or None
         `raw_pc` if there is one, and otherwise `pc`.
     samples : int or None
-        The number of draws.
+        The number of samples.
     density : Density or None
         Of D², in m², for the moment method.
     seconds : float
-        The time taken, without the verdict's.
+        What it cost to compute, without the verdict. A stage that was reused counts at its original cost.
     trusted : bool
         The verdict. It may need a second method, so it waits until it is read.
     notes : tuple of str
@@ -83,7 +103,7 @@ class Estimate:
     def notes(self) -> tuple[str, ...]:
         return (*self._verdict.notes, *self._remarks)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Result:
         """What `pcexplore pc --json` prints for this method.
 
         Examples
@@ -91,14 +111,12 @@ class Estimate:
         >>> list(pcx.probability(pcx.load("paper:1"), "akella").to_dict())
         ['pc', 'low', 'high', 'trusted', 'notes', 'seconds']
         """
-        content = {
-            "pc": self.pc,
-            "low": self.low,
-            "high": self.high,
-            "trusted": self.trusted,
-            "notes": list(self.notes),
-        }
-        return content | {"seconds": self.seconds} | ({} if self.raw_pc is None else {"raw_pc": self.raw_pc})
+        result = Result(
+            pc=self.pc, low=self.low, high=self.high, trusted=self.trusted, notes=list(self.notes), seconds=self.seconds
+        )
+        if self.raw_pc is not None:
+            result["raw_pc"] = self.raw_pc
+        return result
 
     def __repr__(self) -> str:
         interval = f" ({self.low:.3e} to {self.high:.3e})" if self.pc and self.low is not None else ""
@@ -111,7 +129,7 @@ class Estimate:
 
 
 def pc_text(pc: float | None, high: float | None = None, raw_pc: float | None = None) -> str:
-    """No hits reads as an upper bound, and a series' value outside [0, 1] as what it is."""
+    """A Pc as text. Zero is shown as its upper bound, and a value outside [0, 1] is marked as invalid."""
     if pc is None:
         return "n/a"
     if raw_pc is not None:
@@ -124,15 +142,30 @@ def is_negligible(estimate: Estimate) -> bool:
     return estimate.value is not None and max(abs(estimate.value), estimate.high or 0.0) < NEGLIGIBLE
 
 
+def binomial_interval(hits: int | Array, samples: int) -> tuple[Array, Array]:
+    """Clopper and Pearson's exact 95% interval: the two probabilities that put `hits` in a tail of 2.5%."""
+    misses = samples - np.asarray(hits)
+    low = scipy.special.betaincinv(np.maximum(hits, 1), misses + 1, 0.025)
+    high = scipy.special.betaincinv(hits + 1, np.maximum(misses, 1), 0.975)
+    return np.where(hits == 0, 0.0, low), np.where(misses == 0, 1.0, high)
+
+
+def lost_notes(lost: int, samples: int) -> list[str]:
+    """A note on the samples that are not bound orbits, if there are any."""
+    return [f"{lost:,} of {samples:,} samples are not bound orbits, and count as misses."] if lost else []
+
+
 def sentence(error: Exception) -> str:
+    """An error's message, with a capital letter and a full stop."""
     text = str(error).strip().rstrip(".")
     return f"{text[:1].upper()}{text[1:]}."
 
 
 def not_applicable(method: str, error: Exception) -> Estimate:
+    """The estimate of a method that has no answer, with the reason as its note."""
     return Estimate(method, None, lambda: Verdict(False, (sentence(error),)))
 
 
 def finished(estimate: Estimate, seconds: float, input_notes: Callable[[], tuple[str, ...]]) -> Estimate:
-    """A method may have timed itself, when its result comes from a cache."""
-    return replace(estimate, seconds=max(seconds, estimate.seconds), _input_notes=input_notes)
+    """A method's estimate, with its cost and the notes on its input."""
+    return replace(estimate, seconds=seconds, _input_notes=input_notes)

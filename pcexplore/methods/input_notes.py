@@ -1,14 +1,11 @@
-"""Notes on a scenario's input that take a computation.
-
-Each first asks cheaply whether it could apply.
-"""
+"""Notes on a scenario's input that take a computation. Each first asks cheaply whether it could apply."""
 
 import math
 from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
-from scipy import integrate, special
+import scipy
 
 from ..arrays import Array
 from ..checks import NotApplicable
@@ -20,10 +17,8 @@ from ..scenario.model import Scenario
 from . import akella, verdict
 from .estimate import pc_text
 
-_WORTH_A_NOTE = 0.1  # relative change in Pc
-_AGREEMENT = 0.02  # with a stated Pc, which may have only three digits
-_SQUARE_RATIOS = (1.05, 20.0)  # 4/π if the density is flat; more where it rises steeply to a corner
-_VISIBLE_BEND = 1e-3  # of the cloud's thickness, at one deviation: five out, it moves Pc by a tenth
+_AGREEMENT = 0.02  # A stated Pc is matched this closely, since it and its inputs may have only three digits.
+_VISIBLE_BEND = 1e-3  # Of the cloud's thickness, at one deviation. Five deviations out, that moves Pc by a tenth.
 
 
 def input_notes(scenario: Scenario) -> tuple[str, ...]:
@@ -42,7 +37,7 @@ def _computed(scenario: Scenario, stated_pc: float | None) -> tuple[str, ...]:
 
 
 def _differ(first: float, second: float) -> bool:
-    return abs(first - second) > _WORTH_A_NOTE * second
+    return abs(first - second) > verdict.TOLERANCE * second
 
 
 def _pc_2d(scenario: Scenario, correlated: bool) -> float:
@@ -58,19 +53,17 @@ def _shared_error(scenario: Scenario) -> str:
         return ""
     return (
         f"With the drag error that both objects share, the 2D Pc is {pc_text(included)}. "
-        "It is left out here, as in stated figures: turn on correlated to include it."
+        "It is left out here, as it is from stated figures. The option for a correlated drag error includes it."
     )
 
 
 def _square(scenario: Scenario, stated_pc: float | None) -> str:
-    """Space-Track integrates over the square around the disc.
-
-    Its sides may follow the miss or the cloud.
-    """
+    """Space-Track integrates over the square around the disc, whose sides may follow the miss or the cloud."""
     if not stated_pc:
         return ""
     disc = _pc_2d(scenario, False)
-    if not _SQUARE_RATIOS[0] * disc < stated_pc < _SQUARE_RATIOS[1] * disc:
+    # The square holds 4/π times as much if the density is flat, and more if it rises steeply towards a corner.
+    if not 1.05 * disc < stated_pc < 20 * disc:
         return ""
     position, velocity, jacobian = linear_miss(cloud_of(scenario.vary(correlated=False)))
     plane = plane_normal_to(velocity)
@@ -85,24 +78,14 @@ def _square(scenario: Scenario, stated_pc: float | None) -> str:
     return ""
 
 
-def square_mass(mean: Array, spread: Array, half_side: float, angle: float) -> float:
-    """P(|x| < h and |y| < h) for a normal law with covariance `spread`, in axes turned by `angle`.
-
-    It is ∫ p(x) [Φ((h − m(x))/s) − Φ((−h − m(x))/s)] dx, where y given x has mean m(x) and deviation s.
-    """
+def square_mass(mean: Array, covariance: Array, half_side: float, angle: float) -> float:
+    """The probability that a 2D normal variable lies in a square about the origin that is turned by `angle`."""
     turn = np.array([[math.cos(angle), math.sin(angle)], [-math.sin(angle), math.cos(angle)]])
-    (mean_x, mean_y), ((xx, xy), (_, yy)) = turn @ mean, turn @ spread @ turn.T
-    if xx <= 0 or xx * yy <= xy * xy:
+    try:
+        normal = scipy.stats.multivariate_normal(turn @ mean, turn @ covariance @ turn.T)
+    except (np.linalg.LinAlgError, ValueError):  # The cloud is flat.
         return math.nan
-    deviation = math.sqrt(yy - xy * xy / xx)
-
-    def strip(x: float) -> float:
-        centre = abs(mean_y + xy / xx * (x - mean_x))
-        low, high = special.ndtr((np.array([-half_side, half_side]) - centre) / deviation)
-        return (high - low) * math.exp(-((x - mean_x) ** 2) / (2 * xx)) / math.sqrt(2 * math.pi * xx)
-
-    peak = [mean_x] if abs(mean_x) < half_side else None
-    return integrate.quad(strip, -half_side, half_side, points=peak, epsabs=0, epsrel=1e-5, full_output=True)[0]
+    return float(normal.cdf([half_side] * 2, lower_limit=[-half_side] * 2))
 
 
 def _velocity_terms(scenario: Scenario) -> str:

@@ -1,206 +1,203 @@
-"""What both Monte Carlo methods share: seeded draws in chunks, and intervals on a count.
+"""Monte Carlo: sample the inputs, and count the samples with D² < R².
 
-Monte Carlo on the true dynamics.
-
-Taylor Monte Carlo: the same draws, through the D² polynomial.
-
-Both Monte Carlo methods as runs that can be paused, resumed, and read at any radius.
+`mc` follows each sample on the true dynamics, and `tmc`, Taylor Monte Carlo, puts it through the polynomial for D².
+They get the same samples, so any difference between them is the error of the Taylor map.
 """
 
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from functools import lru_cache, partial
-from typing import Self
+from functools import partial
+from typing import NamedTuple, Self
 
 import numpy as np
-from scipy import special
 
+from .. import progress
 from ..arrays import Array
 from ..density.tally import Tally
 from ..encounter.cloud import Cloud, cloud_of
-from ..encounter.maps import squared_distance
 from ..parallel import THREADS, in_order
 from ..scenario.model import Scenario
 from . import verdict
-from .estimate import Estimate, Verdict, finished
+from .estimate import ENOUGH_HITS, MOST_LOST, Estimate, Verdict, binomial_interval, finished, lost_notes
 from .input_notes import input_notes
+from .published import squared_distance
 from .settings import Settings
 
-ENOUGH_HITS = 100  # the interval is then within about 20%
-MOST_LOST = 0.01  # of the draws may be unbound orbits
-_BRIEF_CHUNK, _SLOW_CHUNK = 2**14, 2**12  # draws from one random stream
-_LEAST_AT_ONCE = 2**13  # draws: with fewer, threads spend their time waiting for the interpreter
-_INTEGRATED_PIECE = 2**10
-_TAIL = 0.025
+# Each chunk of samples has its own random stream. These sizes decide a seed's samples, and so must not change.
+_BRIEF_CHUNK, _SLOW_CHUNK = 2**14, 2**12
+_WORTH_COMPILING = 2**21  # With fewer samples, compiling the polynomial takes longer than it saves.
+_MOST_COMPILED_TERMS = 2000  # This many take half a second to compile.
 
 
-def over_draws(
-    cloud: Cloud, samples: int, seed: int, work: Callable[[Array], Array], skip: int = 0, integrates: bool = False
+class Counts(NamedTuple):
+    """What the samples of D² came to."""
+
+    samples: int
+    hits: int
+    negative: int  # Only a truncated polynomial gives these.
+    lost: int  # These were not bound orbits.
+
+
+class Sampler(NamedTuple):
+    """One Monte Carlo method."""
+
+    samples: Callable[[Cloud, Settings], int]
+    squares: Callable[[Cloud, Settings, int], Iterator[Array]]  # D² in chunks, after skipping some samples.
+    judge: Callable[[Scenario, Settings, Counts], Verdict]
+    settings_used: tuple[str, ...]
+
+
+def _in_chunks(
+    cloud: Cloud, samples: int, seed: int, work: Callable[[Array], Array], skip: int, integrates: bool = False
 ) -> Iterator[Array]:
-    """`work` on each chunk of draws after the first `skip`, in order.
+    """The result of `work` on each chunk of inputs after the first `skip` samples, in order.
 
-    A chunk has its own stream, so threads change nothing, and every method gets the same draws. Work
-    that `integrates` takes a chunk in pieces, in the caller's thread, where it can be cancelled.
+    Every chunk has its own random stream, so the number of threads changes nothing.
     """
-    chunk = _BRIEF_CHUNK if cloud.is_brief else _SLOW_CHUNK
-    at_once = max(chunk, _LEAST_AT_ONCE)
+    size = _BRIEF_CHUNK if cloud.is_brief else _SLOW_CHUNK
 
-    def drawn(first: int) -> Array:
+    def chunk(first: int) -> Array:
         rng = np.random.Generator(np.random.SFC64([seed, first]))
-        return cloud.draw(rng, min(chunk, samples - first))
+        return cloud.draw(rng, min(size, samples - first))
 
-    def one(first: int) -> Array:
-        parts = [drawn(start) for start in range(first, min(first + at_once, samples), chunk)]
-        return work(np.hstack(parts) if parts[1:] else parts[0])
-
-    if integrates:
-        for first in range(skip - skip % chunk, samples, chunk):
-            y = drawn(first)
-            for start in range(max(skip - first, 0), y.shape[1], _INTEGRATED_PIECE):
-                yield work(y[:, start : start + _INTEGRATED_PIECE])
+    if integrates:  # That is slow, so it goes in small pieces and in the caller's thread, where it can be cancelled.
+        piece = _SLOW_CHUNK // 4
+        for first in range(skip - skip % size, samples, size):
+            y = chunk(first)
+            for start in range(max(skip - first, 0), y.shape[1], piece):
+                yield work(y[:, start : start + piece])
         return
-    starts = range(skip, samples, at_once)
-    yield from map(one, starts[:1])  # a live plot wants the first at once, and may want no more
+
+    task_size = max(size, 2 * _SLOW_CHUNK)  # With smaller tasks, the threads mostly wait for the interpreter.
+
+    def task(first: int) -> Array:
+        chunks = [chunk(start) for start in range(first, min(first + task_size, samples), size)]
+        return work(np.hstack(chunks) if len(chunks) > 1 else chunks[0])
+
+    firsts = range(skip, samples, task_size)
+    yield from map(task, firsts[:1])  # A live plot wants the first at once, and may want no more.
     with ThreadPoolExecutor(THREADS) as pool:
-        yield from in_order(pool, one, starts[1:], ahead=2 * THREADS)
+        yield from in_order(pool, task, firsts[1:], ahead=2 * THREADS)
 
 
-def binomial_interval(hits: int | Array, samples: int) -> tuple[Array, Array]:
-    """Clopper and Pearson's exact 95% interval: the probabilities that put `hits` in a tail of 2.5%."""
-    misses = samples - np.asarray(hits)
-    low = np.where(hits == 0, 0.0, special.betaincinv(np.maximum(hits, 1), misses + 1, _TAIL))
-    return low, np.where(misses == 0, 1.0, special.betaincinv(hits + 1, np.maximum(misses, 1), 1 - _TAIL))
-
-
-def few_hits_notes(hits: int, samples: int) -> list[str]:
-    if not hits:
-        return [f"No hits in {samples:,} draws: Pc is below {binomial_interval(0, samples)[1]:.1e}, not zero."]
-    return (
-        [f"Too few hits: {hits} in {samples:,} draws, where {ENOUGH_HITS} would give ±20%."]
-        if hits < ENOUGH_HITS
-        else []
-    )
-
-
-def lost_notes(lost: int, samples: int) -> list[str]:
-    return [f"{lost:,} of {samples:,} draws are not bound orbits, and count as misses."] if lost else []
-
-
-def mc_samples(cloud: Cloud, settings: Settings) -> int:
+def _true_samples(cloud: Cloud, settings: Settings) -> int:
     return settings.samples or cloud.forces.default_draws
 
 
-def distances(cloud: Cloud, settings: Settings, skip: int = 0) -> Iterator[Array]:
-    """Each draw's least distance in the window, a chunk at a time."""
-    samples, integrates = mc_samples(cloud, settings), cloud.forces.integrated
-    return over_draws(cloud, samples, settings.seed, lambda y: cloud.least(y).distance_m, skip, integrates)
+def _true_squares(cloud: Cloud, settings: Settings, skip: int) -> Iterator[Array]:
+    def square(y: Array) -> Array:
+        return cloud.least(y).distance_m ** 2
+
+    return _in_chunks(cloud, _true_samples(cloud, settings), settings.seed, square, skip, cloud.forces.integrated)
 
 
-def _mc_from_counts(hits: int, samples: int, lost: int) -> Estimate:
-    low, high = binomial_interval(hits, samples)
-    doubts = few_hits_notes(hits, samples)
-    verdict = Verdict(not doubts and lost < MOST_LOST * samples, (*doubts, *lost_notes(lost, samples)))
-    return Estimate("mc", hits / samples, lambda: verdict, float(low), float(high), samples=samples)
+def _judge_true(scenario: Scenario, settings: Settings, counts: Counts) -> Verdict:
+    doubts = _too_few_hits(counts)
+    trusted = not doubts and counts.lost < MOST_LOST * counts.samples
+    return Verdict(trusted, (*doubts, *lost_notes(counts.lost, counts.samples)))
 
 
-def mc_estimate(scenario: Scenario, settings: Settings) -> Estimate:
-    hits = lost = 0
-    for chunk in distances(cloud_of(scenario), settings):
-        hits += int(np.count_nonzero(chunk < scenario.radius_m))
-        lost += int(np.count_nonzero(np.isnan(chunk)))
-    return _mc_from_counts(hits, mc_samples(cloud_of(scenario), settings), lost)
+def _taylor_samples(cloud: Cloud, settings: Settings) -> int:
+    return settings.draws()
 
 
-_WORTH_COMPILING = 2**21  # draws
-_MAX_COMPILED_TERMS = 2000
+def _taylor_squares(cloud: Cloud, settings: Settings, skip: int) -> Iterator[Array]:
+    build = _compiled_square if settings.draws() >= _WORTH_COMPILING else squared_distance
+    return _in_chunks(cloud, settings.draws(), settings.seed, build(cloud, settings.order, settings.truncate), skip)
 
 
-@lru_cache(maxsize=4)
-def _compiled(cloud: Cloud, order: int, truncate: bool) -> Callable[[Array], Array]:
+@progress.cached(4)
+def _compiled_square(cloud: Cloud, order: int, truncate: bool) -> Callable[[Array], Array]:
     square = squared_distance(cloud, order, truncate)
     terms = len(square.polynomials) * square.polynomials[0].algebra.size
-    return square.compiled() if terms <= _MAX_COMPILED_TERMS else square
+    return square.compiled() if terms <= _MOST_COMPILED_TERMS else square
 
 
-def squares(cloud: Cloud, settings: Settings, skip: int = 0) -> Iterator[Array]:
-    """Each draw's D², a chunk at a time."""
-    build = _compiled if settings.draws() >= _WORTH_COMPILING else squared_distance
-    polynomial = build(cloud, settings.order, settings.truncate)
-    return over_draws(cloud, settings.draws(), settings.seed, polynomial, skip)
-
-
-def _tmc_from_counts(scenario: Scenario, settings: Settings, hits: int, samples: int, negative: int) -> Estimate:
-    low, high = map(float, binomial_interval(hits, samples))
-
-    def judge() -> Verdict:
-        notes = few_hits_notes(hits, samples)
-        if notes:
-            return Verdict(False, tuple(notes))
-        if negative:
-            notes.append(f"The truncated polynomial makes D² negative in {negative:,} draws, which count as hits.")
-        return verdict.checked(
-            scenario, hits / samples, notes, lambda: verdict.map_faults(scenario, settings), (high - low) / 2
+def _judge_taylor(scenario: Scenario, settings: Settings, counts: Counts) -> Verdict:
+    if doubts := _too_few_hits(counts):
+        return Verdict(False, doubts)
+    notes = []
+    if counts.negative:
+        notes.append(
+            f"The truncated polynomial makes D² negative for {counts.negative:,} samples, which count as collisions."
         )
+    low, high = binomial_interval(counts.hits, counts.samples)
+    causes = partial(verdict.map_faults, scenario, settings)
+    return verdict.checked(scenario, counts.hits / counts.samples, notes, causes, noise=float(high - low) / 2)
 
-    return Estimate("tmc", hits / samples, judge, low, high, samples=samples)
+
+def _too_few_hits(counts: Counts) -> tuple[str, ...]:
+    if not counts.hits:
+        bound = binomial_interval(0, counts.samples)[1]
+        return (f"None of the {counts.samples:,} samples collided. That shows only that Pc is below {bound:.1e}.",)
+    if counts.hits < ENOUGH_HITS:
+        return (
+            f"Only {counts.hits} of {counts.samples:,} samples collided. "
+            f"About {ENOUGH_HITS} are needed for an error of ±20%.",
+        )
+    return ()
 
 
-def tmc_estimate(scenario: Scenario, settings: Settings) -> Estimate:
-    hits = negative = 0
-    for chunk in squares(cloud_of(scenario), settings):
-        hits += int(np.count_nonzero(chunk < scenario.radius_m**2))
-        negative += int(np.count_nonzero(chunk < 0))
-    return _tmc_from_counts(scenario, settings, hits, settings.draws(), negative)
+SAMPLERS = {
+    "mc": Sampler(_true_samples, _true_squares, _judge_true, ("samples", "seed")),
+    "tmc": Sampler(_taylor_samples, _taylor_squares, _judge_taylor, ("samples", "seed", "order", "truncate")),
+}
+
+
+def _from_counts(method: str, scenario: Scenario, settings: Settings, counts: Counts) -> Estimate:
+    low, high = map(float, binomial_interval(counts.hits, counts.samples))
+    judge = partial(SAMPLERS[method].judge, scenario, settings, counts)
+    return Estimate(method, counts.hits / counts.samples, judge, low, high, samples=counts.samples)
+
+
+def estimate(method: str, scenario: Scenario, settings: Settings) -> Estimate:
+    """Run "mc" or "tmc" to the end. Only counts are kept, so any number of samples fits in memory."""
+    totals = np.zeros(len(Counts._fields), dtype=int)
+    for squares in SAMPLERS[method].squares(cloud_of(scenario), settings, 0):
+        kinds = squares < scenario.radius_m**2, squares < 0, np.isnan(squares)
+        totals += [squares.size, *map(np.count_nonzero, kinds)]
+    return _from_counts(method, scenario, settings, Counts(*totals.tolist()))
 
 
 class LiveRun:
-    """Its draws are those of `probability` with the same settings. It keeps each D² in four bytes."""
+    """A Monte Carlo run that can be paused, resumed, and read at any radius.
+
+    Its samples are those of `probability` with the same settings. It keeps each D² in four bytes.
+    """
 
     def __init__(self, method: str, cloud: Cloud, settings: Settings) -> None:
-        self.method, self.tally, self.seconds = method, Tally(np.float32), 0.0
-        self._key, self._settings = self._identity(method, cloud, settings), settings
-        self.total = mc_samples(cloud, settings) if method == "mc" else settings.draws()
-        self._chunks: Callable[[int], Iterator[Array]] = partial(
-            distances if method == "mc" else squares, cloud, settings
-        )
-
-    @staticmethod
-    def _identity(method: str, cloud: Cloud, settings: Settings) -> tuple[object, ...]:
-        return cloud, settings.samples, settings.seed, *((settings.order, settings.truncate) if method == "tmc" else ())
+        self.method, self._cloud, self._settings = method, cloud, settings
+        self.total = SAMPLERS[method].samples(cloud, settings)
+        self.tally, self.seconds = Tally(np.float32), 0.0
 
     @classmethod
     def reusing(cls, earlier: Self | None, method: str, cloud: Cloud, settings: Settings) -> Self:
-        return (
-            earlier
-            if earlier and earlier._key == cls._identity(method, cloud, settings)
-            else cls(method, cloud, settings)
-        )
+        """The earlier run if it has the same samples of D², or else a new one."""
+        if earlier and earlier.method == method and earlier._cloud is cloud:
+            used = SAMPLERS[method].settings_used
+            if all(getattr(earlier._settings, name) == getattr(settings, name) for name in used):
+                return earlier
+        return cls(method, cloud, settings)
 
     @property
     def done(self) -> bool:
         return self.tally.count >= self.total
 
     def advance(self, seconds: float) -> None:
-        """Draw for about this long, and at least one chunk."""
+        """Sample for about this long, and for at least one chunk."""
         began = time.perf_counter()
         try:
-            for chunk in self._chunks(self.tally.count):
-                self.tally.add(chunk**2 if self.method == "mc" else chunk)
+            for squares in SAMPLERS[self.method].squares(self._cloud, self._settings, self.tally.count):
+                self.tally.add(squares)
                 if time.perf_counter() - began >= seconds:
                     break
         finally:
             self.seconds += time.perf_counter() - began
 
     def estimate(self, scenario: Scenario) -> Estimate:
+        """The estimate so far, at this scenario's radius."""
         tally = self.tally
-        hits = int(tally.below(scenario.radius_m**2))
-        if self.method == "mc":
-            return finished(
-                _mc_from_counts(hits, tally.count, tally.lost), self.seconds, partial(input_notes, scenario)
-            )
-        return finished(
-            _tmc_from_counts(scenario, self._settings, hits, tally.count, int(tally.below(0.0))),
-            self.seconds,
-            partial(input_notes, scenario),
-        )
+        counts = Counts(tally.count, int(tally.below(scenario.radius_m**2)), int(tally.below(0.0)), tally.lost)
+        found = _from_counts(self.method, scenario, self._settings, counts)
+        return finished(found, self.seconds, partial(input_notes, scenario))

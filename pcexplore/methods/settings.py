@@ -46,6 +46,7 @@ class Settings:
         return "auto" if isinstance(self.reference, str) and self.reference == "auto" else 0.0
 
     def draws(self, dynamics: Dynamics = "kepler") -> int:
+        """The number of samples, which unless it is given depends on what one costs."""
         return self.samples or force_model(dynamics).default_draws
 
 

@@ -1,4 +1,8 @@
-"""Whether to trust an approximate method, and in plain words why not."""
+"""Whether to trust an approximate method and, if not, why it fails.
+
+The verdict itself is one comparison with importance sampling, in `checked`. The rest of this file only explains a
+failure, so its thresholds decide which sentences are shown, and never whether a result is trusted.
+"""
 
 import math
 from collections.abc import Callable
@@ -8,7 +12,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..encounter.cloud import Cloud, cloud_of
-from ..encounter.maps import linear_miss, squared_distance
+from ..encounter.maps import linear_miss
 from ..encounter.surrogate import surrogate_of
 from ..inputs.laws import typical_inputs
 from ..orbits.approach import Approach
@@ -16,114 +20,119 @@ from ..orbits.kepler import period_s
 from ..scenario.model import Scenario
 from . import importance
 from .estimate import Verdict, pc_text
+from .published import squared_distance
 from .settings import Settings
 
-TOLERANCE = 0.1
-_TYPICAL_DRAWS = 256
-_WORST_TWENTIETH = 0.95  # the quantile of an error that a note gives
-_MANY_DECADES, _FACTOR_DECADES = 3, 0.3  # an error is told in orders of magnitude, or as a factor, above these
-_CLOSER, _NOTABLE_SHARE = 0.99, 0.02  # another approach counts if it is this much closer, for this share of the cloud
-_OTHER_APPROACH, _SLOW_PASS = 0.5, 0.3  # radians of orbit
-_MAP_ERROR, _BEND = 0.1, 0.05  # radii
-_CLOUD_DEVIATIONS = 3
+TOLERANCE = 0.1  # A Pc is trusted within this relative error, which is far less than a covariance's own doubt.
+_TYPICAL_SAMPLES = 256  # A dozen of these lie beyond the 95th percentile that the notes quote.
+_NOTABLE_ERROR = TOLERANCE / 2  # In radii. Pc grows as R², so this error in distance can use up the tolerance.
+_NOTABLE_TURN = 0.3  # In radians of orbit. Over a longer time, the relative motion is no longer a straight line.
 
 
 def checked(
     scenario: Scenario, pc: float, notes: list[str], causes: Callable[[], list[str]], noise: float = 0.0
 ) -> Verdict:
-    """Trusted if within TOLERANCE of importance sampling, allowing for `noise`. If not, `causes` explains.
+    """The verdict on `pc`, which is the value shown, and may lie outside [0, 1].
 
-    `pc` is the value shown, which for a series may lie outside [0, 1].
+    It is trusted within `TOLERANCE` of importance sampling, plus its own sampling `noise`. If it is not, `causes`
+    gives the sentences that explain why. `notes` are added in either case.
     """
     truth = importance.estimate(scenario, Settings())
     expected, bound = truth.pc or 0.0, truth.high or 0.0
     if not truth.trusted:
-        return Verdict(
-            False, ("It could not be checked: importance sampling has no firm answer here.", *causes(), *notes)
-        )
+        unchecked = "This could not be checked, because importance sampling has no reliable result here."
+        return Verdict(False, (unchecked, *causes(), *notes))
     if not expected and abs(pc) <= bound:
-        return Verdict(True, ("Importance sampling agrees that a collision is out of reach.", *notes))
+        return Verdict(True, ("Importance sampling agrees that the probability of a collision is negligible.", *notes))
     if expected and abs(pc - expected) <= TOLERANCE * expected + noise:
-        percent = max(math.ceil(round(100 * abs(pc / expected - 1), 6)), 1)  # "within" rounds up
-        return Verdict(True, (f"Within {percent}% of importance sampling.", *notes))
-    return Verdict(
-        False,
-        (f"{_comparison(pc, expected)}: importance sampling gives {pc_text(expected, bound)}.", *causes(), *notes),
-    )
+        percent = max(math.ceil(round(100 * abs(pc / expected - 1), 6)), 1)  # "Within" has to round up.
+        return Verdict(True, (f"This is within {percent}% of importance sampling.", *notes))
+    wrong = f"This is {_comparison(pc, expected)}: importance sampling gives {pc_text(expected, bound)}."
+    return Verdict(False, (wrong, *causes(), *notes))
 
 
 def true_pc(scenario: Scenario) -> float:
+    """The Pc that verdicts compare with."""
     return importance.estimate(scenario, Settings()).pc or 0.0
 
 
 def _comparison(pc: float, expected: float) -> str:
     if pc < 0:
-        return "Negative, so no probability"
+        return "negative, which no probability can be"
     if not pc or not expected or not math.isfinite(pc):
-        return "Wrong"
-    decades, way = abs(math.log10(pc) - math.log10(expected)), "high" if pc > expected else "low"
-    if decades > _MANY_DECADES:
-        return f"Too {way} by {decades:.0f} orders of magnitude"
-    return (
-        f"Too {way} by a factor of {10**decades:.3g}"
-        if decades > _FACTOR_DECADES
-        else f"Too {way} by {abs(pc / expected - 1):.0%}"
-    )
+        return "wrong"
+    decades = abs(math.log10(pc) - math.log10(expected))
+    direction = "too high" if pc > expected else "too low"
+    if decades > 3:
+        return f"{direction} by {decades:.0f} orders of magnitude"
+    if 10**decades > 2:
+        return f"{direction} by a factor of {10**decades:.3g}"
+    return f"{direction} by {abs(pc / expected - 1):.0%}"
 
 
 @lru_cache(maxsize=8)
 def typical(cloud: Cloud) -> tuple[Array, Approach, Approach]:
-    """Typical inputs, with the approach that continues the nominal one, and the least one."""
-    y, cloud = typical_inputs(cloud.laws, _TYPICAL_DRAWS), surrogate_of(cloud)
+    """Typical inputs, the approach of each that continues the nominal one, and its closest in the whole window."""
+    y, cloud = typical_inputs(cloud.laws, _TYPICAL_SAMPLES), surrogate_of(cloud)
     return y, cloud.nearest(y, cloud.nominal.time_s), cloud.least(y)
 
 
-def _radians(cloud: Cloud, seconds: float) -> float:
-    return 2 * math.pi * abs(seconds) / period_s(cloud.nominal_states[:, 0])
+def map_faults(scenario: Scenario, settings: Settings) -> list[str]:
+    """Sentences on how the Taylor map differs from the true dynamics."""
+    cloud = cloud_of(scenario)
+    y, followed, _ = typical(cloud)
+    mapped_m = np.sqrt(np.maximum(squared_distance(cloud, settings.order, settings.truncate)(y), 0))
+    error_m = _percentile_95(np.abs(mapped_m - followed.distance_m))
+    faults = []
+    if error_m > _NOTABLE_ERROR * scenario.radius_m:
+        faults.append(f"The Taylor map is off by {error_m:.3g} m or more for 5% of the samples.")
+    return faults + _other_approach(scenario)
+
+
+def plane_faults(scenario: Scenario) -> list[str]:
+    """Sentences on how a straight pass through a straight cloud differs from the true dynamics."""
+    cloud = cloud_of(scenario)
+    position, velocity, jacobian = linear_miss(cloud)
+    speed_mps = np.linalg.norm(velocity)
+    direction = velocity / speed_mps
+    half_length_m = 3 * np.linalg.norm(direction @ jacobian) + scenario.radius_m  # Three standard deviations.
+    duration_s = 2 * half_length_m / speed_mps
+    if _radians(cloud, duration_s) > _NOTABLE_TURN:
+        slow = (
+            f"The encounter is too slow for 2D: passing through the cloud takes {duration_s:,.0f} s, "
+            "and the orbits turn during that time."
+        )
+        return [slow, *_other_approach(scenario)]
+
+    y, followed, _ = typical(cloud)
+    linear_m = position + (jacobian @ y).T  # (samples, 3)
+    distance_error_m = np.abs(np.linalg.norm(np.cross(linear_m, direction), axis=1) - followed.distance_m)
+    position_error_m = np.linalg.norm(np.cross(followed.position_m.T - linear_m, direction), axis=1)
+    error_m = _percentile_95(np.maximum(distance_error_m, position_error_m))
+    faults = []
+    if error_m > _NOTABLE_ERROR * scenario.radius_m:
+        faults.append(f"The cloud is too curved for 2D: its ends are {error_m:.3g} m from a straight line.")
+    return faults + _other_approach(scenario)
 
 
 def _other_approach(scenario: Scenario) -> list[str]:
+    """A method that follows the nominal approach cannot see a collision at another."""
     cloud = cloud_of(scenario)
-    _, followed, least = typical(cloud)
-    share = np.mean(least.distance_m < _CLOSER * followed.distance_m)
-    if share > _NOTABLE_SHARE:
-        return [f"The least distance is at another approach for {share:.0%} of the cloud."]
+    _, followed, closest = typical(cloud)
+    share = np.mean(closest.distance_m < 0.99 * followed.distance_m)  # The same approach differs only by rounding.
+    if share > 5 / _TYPICAL_SAMPLES:
+        return [f"For {share:.0%} of the samples, the least distance is at another approach than the nominal one."]
     collision = importance.most_probable(cloud, scenario.radius_m)
     delay_s = float(collision[1].time_s[0] - cloud.nominal.time_s) if collision else 0.0
-    if _radians(cloud, delay_s) > _OTHER_APPROACH:
+    if _radians(cloud, delay_s) > _NOTABLE_TURN:
         when = f"{abs(delay_s):,.0f} s {'after' if delay_s > 0 else 'before'} the nominal one"
         return [f"The most probable collision is at another approach, {when}."]
     return []
 
 
-def map_faults(scenario: Scenario, settings: Settings) -> list[str]:
-    """Where the Taylor map parts from the true dynamics."""
-    cloud = cloud_of(scenario)
-    y, followed, _ = typical(cloud)
-    mapped = np.sqrt(np.maximum(squared_distance(cloud, settings.order, settings.truncate)(y), 0))
-    error_m = np.quantile(np.nan_to_num(np.abs(mapped - followed.distance_m)), _WORST_TWENTIETH)
-    poor = [f"The Taylor map is off by {error_m:.3g} m or more on a twentieth of the cloud."]
-    return (poor if error_m > _MAP_ERROR * scenario.radius_m else []) + _other_approach(scenario)
+def _percentile_95(errors: Array) -> float:
+    return float(np.quantile(np.nan_to_num(errors), 0.95))
 
 
-def plane_faults(scenario: Scenario) -> list[str]:
-    """Where a straight pass through a flat cloud parts from the true dynamics."""
-    cloud = cloud_of(scenario)
-    position, velocity, jacobian = linear_miss(cloud)
-    y, followed, _ = typical(cloud)
-    speed = np.linalg.norm(velocity)
-    duration_s = 2 * (_CLOUD_DEVIATIONS * np.linalg.norm(velocity @ jacobian) / speed + scenario.radius_m) / speed
-    if _radians(cloud, duration_s) > _SLOW_PASS:
-        slow = (
-            f"The encounter is too slow for 2D: passing through the cloud takes {duration_s:,.0f} s, "
-            "and the orbit turns meanwhile."
-        )
-        return [slow, *_other_approach(scenario)]
-    straight = np.linalg.norm(np.cross(position + (jacobian @ y).T, velocity / speed), axis=1)
-    flat = np.cross(followed.position_m.T - position - (jacobian @ y).T, velocity / speed)
-    error_m = np.quantile(
-        np.nan_to_num(np.maximum(np.linalg.norm(flat, axis=1), np.abs(straight - followed.distance_m))),
-        _WORST_TWENTIETH,
-    )
-    curved = [f"The cloud is too curved for 2D: its ends are {error_m:.3g} m from where a straight one would be."]
-    return (curved if error_m > _BEND * scenario.radius_m else []) + _other_approach(scenario)
+def _radians(cloud: Cloud, seconds: float) -> float:
+    return 2 * math.pi * abs(seconds) / period_s(cloud.nominal_states[:, 0])

@@ -1,4 +1,9 @@
-"""Closest approaches of many pairs of objects at once. Times count from the middle of the window."""
+"""Local minima of the distance, for many pairs of objects at once.
+
+With the relative position r, velocity v and acceleration a, a minimum is where r·v = 0 and rises. Newton's method finds
+it on the cubic in time that the dynamics give. The states are propagated only when the step is too long for the cubic.
+Times count from the middle of the window, and `first` and `second` are states of shape (6, pairs).
+"""
 
 import math
 from functools import lru_cache
@@ -8,25 +13,22 @@ import heyoka as hy
 import numpy as np
 
 from ..arrays import Array
-from .dynamics import Motion, rates
-from .forces import Dynamics
+from .dynamics import Motion, state_derivative
+from .forces import ForceModel
 from .kepler import circular_rate, dot
 
-# Times in radians of a circular orbit at the object's height.
-_SERIES_REACH = 0.02  # within this, a cubic in time holds to a millimetre
-_LONGEST_STEP = 0.5
-
-_NEWTON_STEPS = 3  # on each cubic
-_MOST_CUBICS = 40
-_LEAST_CURVATURE = 0.05  # of a straight pass's: keeps Newton's step downhill where the distance is concave
+# These two are in radians of a circular orbit at the object's height.
+_CUBIC_REACH = 0.02  # Within this time, the cubic holds to a millimetre.
+_LONGEST_STEP = 0.5  # A longer step could pass over a minimum.
+NEWTON_STEPS = 3  # Compiled code cannot loop, and three steps converge on a nearly straight pass.
 
 
 class Approach(NamedTuple):
-    """Secondary minus primary."""
+    """When each pair is closest, and the secondary's state minus the primary's then."""
 
-    time_s: Array
-    position_m: Array
-    velocity_mps: Array
+    time_s: Array  # (pairs,)
+    position_m: Array  # (3, pairs)
+    velocity_mps: Array  # (3, pairs)
 
     @property
     def distance_m(self) -> Array:
@@ -45,12 +47,13 @@ def _at_least(value: Any, floor: Any) -> Any:
 def downhill_step(time: Any, r: list[Any], v: list[Any], a: list[Any], low: Any, high: Any) -> Any:
     """Newton's step to r·v = 0,  t − r·v / (v·v + r·a),  kept within limits. For heyoka expressions."""
     speed2 = dot(v, v)
-    slope = _at_least(speed2 + dot(r, a), _LEAST_CURVATURE * speed2 + 1e-200)
+    # The floor keeps the step pointing downhill where the distance is concave.
+    slope = _at_least(speed2 + dot(r, a), 0.05 * speed2 + 1e-200)
     return -_at_least(-_at_least(time - dot(r, v) / slope, low), -high)
 
 
 @lru_cache(maxsize=8)
-def _step_function(dynamics: Dynamics) -> Any:
+def _step_function(forces: ForceModel) -> Any:
     """A step to the nearest minimum of distance, along the cubic in time that the dynamics give.
 
     From (two states, least step, greatest step) to (step, relative state after it, r·v, step in radians).
@@ -59,7 +62,7 @@ def _step_function(dynamics: Dynamics) -> Any:
     low, high = hy.make_vars("low", "high")
 
     def derivatives(state: list[Any]) -> list[Any]:
-        flow = rates(dynamics, state)
+        flow = state_derivative(forces, state)
         jerk = [hy.sum([hy.diff(pull, x) * v for x, v in zip(state, flow, strict=True)]) for pull in flow[3:]]
         return [*state, *flow[3:], *jerk]
 
@@ -75,7 +78,7 @@ def _step_function(dynamics: Dynamics) -> Any:
     turning = circular_rate(first)
     least, greatest = _at_least(low, -_LONGEST_STEP / turning), -_at_least(-high, -_LONGEST_STEP / turning)
     step = hy.expression(0.0)
-    for _ in range(_NEWTON_STEPS):
+    for _ in range(NEWTON_STEPS):
         step = downhill_step(step, *series(step), least, greatest)
     position, velocity, _ = series(step)
     return hy.cfunc([step, *position, *velocity, dot(r, v), step * turning], [*first, *second, low, high])
@@ -89,18 +92,21 @@ def nearest(
     half_window_s: float,
     before_s: float | Array = math.inf,
 ) -> Approach:
-    """The local minimum of distance downhill from `time_s`, when the states hold. It may be the window's edge."""
+    """The local minimum of distance that is downhill from `time_s`, the time at which the states hold.
+
+    It may be an end of the window. If it is known to come before a time, `before_s` gives that time.
+    """
     count = first.shape[1]
-    result = np.empty((7, count))
+    result = np.empty((7, count))  # The time, then the relative state.
     time, low, high = (np.broadcast_to(t, count) for t in (time_s, -math.inf, before_s))
     active: Any = slice(None)
-    for _ in range(_MOST_CUBICS):
+    for _ in range(40):  # Bisection alone would by then have shrunk any window below the cubic's reach.
         inputs = np.empty((14, time.size))
         inputs[:6], inputs[6:12], inputs[12], inputs[13] = first, second, -half_window_s - time, half_window_s - time
-        out = _step_function(motion.dynamics)(inputs)
+        out = _step_function(motion.forces)(inputs)
         out[0] += time
         result[:, active] = out[:7]
-        far = np.flatnonzero(np.abs(out[8]) > _SERIES_REACH)
+        far = np.flatnonzero(np.abs(out[8]) > _CUBIC_REACH)
         if not far.size:
             break
         active = far if isinstance(active, slice) else active[far]
@@ -115,14 +121,17 @@ def nearest(
 
 
 @lru_cache(maxsize=64)
-def nominal(dynamics: Dynamics, first: tuple[float, ...], second: tuple[float, ...], half_window_s: float) -> Approach:
+def nominal(forces: ForceModel, first: tuple[float, ...], second: tuple[float, ...], half_window_s: float) -> Approach:
     """The approach of one pair that is nearest the middle of the window."""
-    found = nearest(Motion(dynamics), np.array(first)[:, None], np.array(second)[:, None], 0.0, half_window_s)
+    found = nearest(Motion(forces), np.array(first)[:, None], np.array(second)[:, None], 0.0, half_window_s)
     return Approach(*(part[..., 0] for part in found))
 
 
 def local_minima(motion: Motion, first: Array, second: Array, times: Array) -> tuple[Array, Approach]:
-    """Every local minimum in the window, its edges included, and the pair that each belongs to."""
+    """Every local minimum in the window, its ends included: the index of its pair, and the approach.
+
+    The states hold at time zero. Each change from closing to parting between two of `times` brackets a minimum.
+    """
     count = first.shape[1]
     states = np.hstack([first, second])
     starts = []

@@ -7,14 +7,14 @@ from typing import Any
 
 import heyoka as hy
 import numpy as np
-from scipy.spatial.transform import Rotation
+import scipy
 
 from ..arrays import Array
 from ..taylor.algebra import Polynomial
 from .kepler import MU, eccentric_longitude, inverse_axis, kepler_step
 
-_COMPLEX_STEP = 1e-30
-_RETROGRADE = -0.98  # the cosine of the inclination beyond which a `Chart` turns its axes
+_COMPLEX_STEP = 1e-30  # Any step whose square is lost in rounding will do.
+_RETROGRADE = -0.98  # Beyond this cosine of the inclination, the elements are too near their singularity.
 
 
 def keplerian_to_state(a_m: float, e: float, i: float, raan: float, argp: float, eccentric_anomaly: float) -> Array:
@@ -24,7 +24,7 @@ def keplerian_to_state(a_m: float, e: float, i: float, raan: float, argp: float,
     cos, sin, minor = math.cos(eccentric_anomaly), math.sin(eccentric_anomaly), math.sqrt(1 - e * e)
     speed = math.sqrt(MU / a_m) / (1 - e * cos)
     in_plane = [[a_m * (cos - e), a_m * minor * sin, 0], [-speed * sin, speed * minor * cos, 0]]
-    return Rotation.from_euler("ZXZ", [raan, i, argp]).apply(in_plane).ravel()
+    return scipy.spatial.transform.Rotation.from_euler("ZXZ", [raan, i, argp]).apply(in_plane).ravel()
 
 
 def _axes(p: Any, q: Any) -> tuple[list[Any], list[Any]]:
@@ -98,14 +98,15 @@ class EquinoctialCoordinates:
         self.jacobian = self._flip[:, None] * _jacobian(self.origin)  # d(state)/d(elements)
 
     def state(self, elements: Sequence[Polynomial]) -> list[Polynomial]:
+        """The Cartesian state, from six polynomials of the elements."""
         return [x * sign for x, sign in zip(equinoctial_to_state(elements), self._flip, strict=True)]
 
     def states(self, elements: Array) -> Array:
-        """The same for many columns of numbers."""
+        """The same for numbers, of shape (6, count)."""
         return self._flip[:, None] * compiled_equinoctial_to_state()(np.ascontiguousarray(elements))
 
     def elements(self, state: Sequence[Polynomial]) -> list[Polynomial]:
-        """The inverse of `state`, for polynomials about the chart's own state. Each step gains an order."""
+        """The inverse of `state`, for polynomials about `origin`. Each step of the iteration gains an order."""
         space = state[0].algebra
         elements = [space.affine(value) for value in self.origin]
         for _ in range(space.order):

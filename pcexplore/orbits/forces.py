@@ -1,4 +1,4 @@
-"""The force models: one record each. To add one, write its acceleration in a file and list it here."""
+"""The force models: two-body gravity, J2, or a user's own. To add one, write its acceleration and list it here."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -14,10 +14,10 @@ from . import j2, kepler
 
 # From position (m) and velocity (m/s), three heyoka expressions each, to the whole acceleration (m/s²).
 Acceleration = Callable[[Sequence[hy.expression], Sequence[hy.expression]], Sequence[hy.expression | float]]
-Dynamics = str | Acceleration
+Dynamics = str | Acceleration  # What a user gives: the name of a force model, or an acceleration.
 
 STATE = hy.make_vars("x", "y", "z", "vx", "vy", "vz")
-_LARGEST_PERTURBATION = 0.1  # of two-body gravity: windows and scans are sized by two-body orbits
+_LARGEST_PERTURBATION = 0.1  # Of two-body gravity. Windows and scans are sized by two-body orbits.
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class ForceModel:
     integrated : bool
         False for two-body motion alone, which has a closed form.
     default_draws : int
-        How many draws `mc` takes unless it is told.
+        How many samples `mc` takes unless it is told.
 
     Examples
     --------
@@ -61,8 +61,23 @@ FORCE_MODELS = {
 }
 
 
-def force_model(dynamics: Dynamics) -> ForceModel:
-    """The record of a listed name, or one made for a user's own acceleration."""
+@dataclass(frozen=True)
+class _Expressions:
+    """A user's acceleration, as the expressions in `STATE` that their function returned.
+
+    Models compare by these, and not by the function. So a function whose constants have changed is another model.
+    """
+
+    components: tuple[hy.expression, ...]
+
+    def __call__(self, position: Sequence[Any], velocity: Sequence[Any]) -> list[Any]:
+        return hy.subs(list(self.components), dict(zip(STATE, [*position, *velocity], strict=True)))
+
+
+def force_model(dynamics: Dynamics | ForceModel) -> ForceModel:
+    """The force model with this name, or one made from a user's own acceleration as it is now."""
+    if isinstance(dynamics, ForceModel):
+        return dynamics
     if isinstance(dynamics, str):
         return FORCE_MODELS[choice("dynamics", dynamics, FORCE_MODELS)]
     if not callable(dynamics) or type(dynamics).__hash__ is None:
@@ -70,48 +85,38 @@ def force_model(dynamics: Dynamics) -> ForceModel:
             f"dynamics must be one of {', '.join(FORCE_MODELS)}, or a function "
             f"acceleration(position, velocity), not {quoted(dynamics)}"
         )
-    return _own_model(dynamics)
-
-
-@lru_cache(maxsize=32)
-def _own_model(function: Acceleration) -> ForceModel:
-    """The function is called once, so that no later change to what it reads can mix two models."""
     try:
-        given = function(STATE[:3], STATE[3:])
-        pulls = [hy.expression(x if isinstance(x, hy.expression) else float(x)) for x in given]
+        given = dynamics(STATE[:3], STATE[3:])
+        components = [hy.expression(x if isinstance(x, hy.expression) else float(x)) for x in given]
     except (TypeError, ValueError) as error:
         raise WrongType(
             "dynamics must be a function acceleration(position, velocity) that takes and returns "
             f"three heyoka expressions, as with heyoka.sqrt and heyoka.exp: {error}"
         ) from error
-    if len(pulls) != 3:
-        raise ValueError(f"the acceleration must have 3 components, not {len(pulls)}")
-    strangers = set(hy.get_variables(pulls)) - set(hy.get_variables(STATE))
-    if strangers or hy.get_params(pulls) or _compiled(tuple(pulls)).is_time_dependent:
+    if len(components) != 3:
+        raise ValueError(f"the acceleration must have 3 components, not {len(components)}")
+    acceleration = _Expressions(tuple(components))
+    other_variables = set(hy.get_variables(components)) - set(hy.get_variables(STATE))
+    if other_variables or hy.get_params(components) or _compiled(acceleration).is_time_dependent:
         raise ValueError(
             "the acceleration may depend only on the position and velocity that it is given: "
             "not on heyoka.time, heyoka.par or other variables"
         )
-
-    def acceleration(position: Sequence[Any], velocity: Sequence[Any]) -> list[Any]:
-        return hy.subs(pulls, dict(zip(STATE, [*position, *velocity], strict=True)))
-
-    name = getattr(function, "__name__", "").strip("<>") or "acceleration"
+    name = getattr(dynamics, "__name__", "").strip("<>") or "acceleration"
     return ForceModel(name, f"Own: {name}", acceleration)
 
 
 @lru_cache(maxsize=32)
-def _compiled(pulls: tuple[Any, ...]) -> Any:
-    return hy.cfunc(list(pulls), STATE, compact_mode=True)
+def _compiled(acceleration: _Expressions) -> Any:
+    return hy.cfunc(list(acceleration.components), STATE, compact_mode=True)
 
 
-def require_orbital(dynamics: Dynamics, state: Sequence[float] | Array) -> None:
-    """Refuse an acceleration that is not mostly the Earth's gravity at this state."""
-    if isinstance(dynamics, str):
-        force_model(dynamics)
+def require_orbital(forces: ForceModel, state: Sequence[float] | Array) -> None:
+    """Refuse a user's acceleration that is not mostly the Earth's gravity at this state."""
+    if not isinstance(forces.acceleration, _Expressions):
         return
     values = np.array(state, dtype=float)
-    found = _compiled(tuple(force_model(dynamics).acceleration(STATE[:3], STATE[3:])))(values)
+    found = _compiled(forces.acceleration)(values)
     if not np.isfinite(found).all():
         raise ValueError("the acceleration is not finite at an object's state")
     gravity = np.array(kepler.acceleration(values[:3].tolist(), values[3:].tolist()))

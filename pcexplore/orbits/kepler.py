@@ -7,16 +7,16 @@ from typing import Any
 
 import heyoka as hy
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from ..arrays import Array
 from ..taylor.algebra import Polynomial
 
 MU = 3.986004418e14  # the Earth's gravitational parameter, m³/s²
-_BRACKET = 1.1  # radians: F is within the eccentricity of λ
 
 
 def dot(left: Sequence[Any] | Array, right: Sequence[Any] | Array) -> Any:
+    """The dot product of the first three components, which may be numbers, arrays, polynomials or expressions."""
     return left[0] * right[0] + left[1] * right[1] + left[2] * right[2]
 
 
@@ -38,20 +38,22 @@ def circular_rate(state: Any) -> Any:
 
 
 def eccentricity(state: Array) -> float:
-    """From e² = 1 − h²/(μa)."""
+    """The eccentricity, from e² = 1 − h²/(μa)."""
     momentum = np.cross(state[:3], state[3:])
     return math.sqrt(max(1 - momentum @ momentum * inverse_axis(state) / MU, 0))
 
 
 def period_s(state: Array) -> float:
+    """The orbital period, by Kepler's third law."""
     return 2 * math.pi / math.sqrt(MU * inverse_axis(state) ** 3)
 
 
 def eccentric_longitude(h: Any, k: Any, longitude: Any) -> Any:
     """Solve Kepler's equation  F + h cos F − k sin F = λ  for numbers or truncated polynomials."""
     h0, k0, longitude0 = float(h), float(k), float(longitude)
-    root = brentq(
-        lambda f: f + h0 * math.cos(f) - k0 * math.sin(f) - longitude0, longitude0 - _BRACKET, longitude0 + _BRACKET
+    # F is within the eccentricity of λ, which brackets the root.
+    root = scipy.optimize.brentq(
+        lambda f: f + h0 * math.cos(f) - k0 * math.sin(f) - longitude0, longitude0 - 1.1, longitude0 + 1.1
     )
     order = longitude.algebra.order if isinstance(longitude, Polynomial) else 1
     for _ in range(order.bit_length()):  # each Newton step doubles the correct order: 1, 3, 7

@@ -13,26 +13,22 @@ import numpy as np
 
 from ..arrays import Array
 from . import kepler
-from .approach import Approach, downhill_step, nearest, two_states
-from .dynamics import Motion, rates
-from .forces import Dynamics
+from .approach import NEWTON_STEPS, Approach, downhill_step, nearest, two_states
+from .dynamics import Motion, state_derivative
+from .forces import ForceModel
 from .kepler import dot
 
-# Steps in radians of a circular orbit at the lower object's height.
-FINE_STEP = 0.25  # separates the minima of the distance
-_QUINTIC_STEP = 1.3  # on a circular orbit a quintic then holds to 1e-4 of the motion
-_ECCENTRIC_SHORTENING = 3.0  # that step is divided by 1 + this × eccentricity
-_QUINTIC_ERROR = 1e-3  # allowed for, as a share of the motion
-_PARTS = 3  # of an interval, each searched for a minimum
-_NEWTON_STEPS = 3
-_HEIGHT_SAMPLES = 1025
-_ROUNDING_S = 1e-9
-_ROWS = 10  # of a node: relative position, velocity, acceleration, and the time
+# These two are in radians of a circular orbit at the lower object's height.
+FINE_STEP = 0.25  # Times this close separate the minima of the distance.
+_QUINTIC_STEP = 1.3  # On a circular orbit, a quintic then holds to 1e-4 of the motion.
+_QUINTIC_ERROR = 1e-3  # Ten times that is allowed for.
+_PARTS = 3  # An interval can hold more than one minimum, so it is searched in parts.
+_ROWS = 10  # A node holds the relative position, velocity and acceleration, and the time.
 
 
 def times_across(states: Array, start_s: float, end_s: float, step: float) -> Array:
     """Times at most `step` radians apart, and so closer where an orbit is low."""
-    fine = np.linspace(start_s, end_s, _HEIGHT_SAMPLES)
+    fine = np.linspace(start_s, end_s, 1025)  # The angle flown is summed over these times.
     orbits = [kepler.propagate(np.tile(state[:, None], fine.size), fine) for state in states.T]
     angle = np.cumsum(np.max([kepler.circular_rate(orbit) for orbit in orbits], axis=0)) * abs(fine[1] - fine[0])
     return np.interp(np.linspace(angle[0], angle[-1], max(3, math.ceil(angle[-1] / step) + 1)), angle, fine)
@@ -41,16 +37,16 @@ def times_across(states: Array, start_s: float, end_s: float, step: float) -> Ar
 def node_times(states: Array, half_window_s: float) -> Array:
     """The times for `least`: both ends of the window, its middle, and enough between."""
     eccentricity = max(kepler.eccentricity(state) for state in states.T)
-    step = _QUINTIC_STEP / (1 + _ECCENTRIC_SHORTENING * eccentricity)
+    step = _QUINTIC_STEP / (1 + 3 * eccentricity)  # An eccentric orbit bends more sharply.
     before, after = (times_across(states, 0.0, edge, step) for edge in (-half_window_s, half_window_s))
     return np.append(before[:0:-1], after)
 
 
 @lru_cache(maxsize=8)
-def _relative(dynamics: Dynamics) -> Any:
+def _relative(forces: ForceModel) -> Any:
     """From two states to their relative position, velocity and acceleration."""
     first, second = two_states()
-    ends = ([*state, *rates(dynamics, state)[3:]] for state in (first, second))
+    ends = ([*state, *state_derivative(forces, state)[3:]] for state in (first, second))
     return hy.cfunc([b - a for a, b in zip(*ends, strict=True)], [*first, *second])
 
 
@@ -81,7 +77,7 @@ def _quintic_minimum() -> Any:
     tried = [(hy.expression(0.0), dot(early, early)), (hy.expression(1.0), dot(late, late))]
     for part in range(_PARTS):
         s = hy.expression((part + 0.5) / _PARTS)
-        for _ in range(_NEWTON_STEPS):
+        for _ in range(NEWTON_STEPS):
             r, v, a = (derivative(order, s) for order in range(3))
             s = downhill_step(s, r, v, a, part / _PARTS, (part + 1) / _PARTS)
             position = derivative(0, s)
@@ -95,11 +91,11 @@ def _quintic_minimum() -> Any:
 
 
 def _nodes(motion: Motion, first: Array, second: Array, times: Array) -> Array:
-    """One block of `_ROWS` rows a time, stepping outwards from the middle of the window."""
+    """The nodes, of shape (times, rows, pairs). They are found by stepping outwards from the middle of the window."""
     nodes = np.empty((times.size, _ROWS, first.shape[1]))
     both = np.empty((12, first.shape[1]))
     nodes[:, 9] = times[:, None]
-    middle, relative = int(np.searchsorted(times, 0.0)), _relative(motion.dynamics)
+    middle, relative = int(np.searchsorted(times, 0.0)), _relative(motion.forces)
     for outwards in (range(middle, times.size), range(middle - 1, -1, -1)):
         pair, now = [first, second], 0.0
         for i in outwards:
@@ -115,14 +111,14 @@ def least(motion: Motion, first: Array, second: Array, times: Array) -> Approach
     nodes, found = _nodes(motion, first, second, times), np.empty((times.size - 1, 3, count))
     for i, interval in enumerate(found):
         _quintic_minimum()(nodes[i : i + 2].reshape(2 * _ROWS, count), outputs=interval)
-    distance, time_s, error = found.swapaxes(0, 1)
+    distance, time_s, error = found.swapaxes(0, 1)  # Each has the shape (intervals, pairs).
     best = distance.argmin(axis=0), np.arange(count)
     # An interval that comes within the quintic's error of the best one may hold the true least.
     rivals = distance - error < distance[best]
     rivals[best] = False
     # A minimum on the border of two intervals is no better than the other one's.
-    rivals[1:] &= time_s[1:] > times[1:-1, None] + _ROUNDING_S
-    rivals[:-1] &= time_s[:-1] < times[1:-1, None] - _ROUNDING_S
+    rivals[1:] &= time_s[1:] > times[1:-1, None] + 1e-9
+    rivals[:-1] &= time_s[:-1] < times[1:-1, None] - 1e-9
     intervals, pairs = np.nonzero(rivals)
     starts_s = np.append(time_s[best], time_s[intervals, pairs])
     first, second = (motion(np.hstack([states, states[:, pairs]]), starts_s) for states in (first, second))

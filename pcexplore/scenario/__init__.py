@@ -1,1 +1,4 @@
-"""What is to be computed: two objects, their uncertainty, and where they come from."""
+"""What is to be computed: two objects, their uncertainty, and the distance at which they collide.
+
+Read `uncertainty`, `body` and `model`, which hold the data. `covariance` mends real covariances, and `file` saves.
+"""

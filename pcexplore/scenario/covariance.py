@@ -1,10 +1,6 @@
-"""What is wrong with covariances as files state them: no velocity terms, or negative variances.
+"""Three things that real covariances need: missing velocity terms, negative variances, and a shared drag error.
 
-The drag error that both objects share.
-
-Both feel the same error in air density. With its relative size σ and each object's sensitivity G,
-their errors have the cross-covariance σ₁σ₂ G₁G₂ᵀ, and their own covariances already include their
-share. A CDM gives σ and G as its "DCP" (dynamic consider parameter) terms.
+All matrices here are in an object's own RTN axes, with position first. The published method needs none of this.
 """
 
 import math
@@ -15,7 +11,6 @@ import numpy as np
 from ..arrays import Array
 from ..orbits.kepler import MU
 from .body import Body
-from .model import Scenario
 from .uncertainty import SINGULAR, Uncertainty, correlation, factor, symmetric_root, with_laws
 
 _UNCORRELATED = 1e-3  # in a real covariance, along-track position and radial velocity are near −1
@@ -155,14 +150,16 @@ def loadings(uncertainty: Uncertainty) -> Array:
     return np.append(position, velocity if size <= room else velocity * room / size)
 
 
-def mixing(scenario: Scenario) -> Array | None:
-    """M, such that M·y are the inputs of both objects for independent y. None if they are independent.
+def mixing(primary: Uncertainty, secondary: Uncertainty) -> Array:
+    """The matrix M, such that M·y are the inputs of two objects that share a drag error, for independent y.
+
+    Both feel the same error in air density. With its relative size σ and each object's sensitivity G, their errors have
+    the cross-covariance σ₁σ₂ G₁G₂ᵀ, and their own covariances already include their share. A CDM gives σ and G as its
+    "DCP" (dynamic consider parameter) terms.
 
     M is the symmetric root of [[I, a₁a₂ᵀ], [a₂a₁ᵀ, I]], so neither object is favoured, and each
     keeps its own covariance.
     """
-    if not (scenario.correlated and scenario.has_shared_error):
-        return None
-    first, second = (loadings(body.uncertainty) for body in scenario.bodies)
+    first, second = loadings(primary), loadings(secondary)
     cross = np.outer(first, second)
     return symmetric_root(np.block([[np.eye(first.size), cross], [cross.T, np.eye(second.size)]]))

@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from .. import checks
 from ..checks import choice, number, positive, quoted
@@ -22,7 +22,12 @@ from .uncertainty import Uncertainty, finite_array, symmetric, with_laws
 
 FORMAT = 1
 _ROTATION_NOISE = 1e-15  # of the largest variance: what turning to inertial axes and back leaves
-_TEXT_KEYS = ("name", "notes", "origin")
+_TEXT_KEYS = ("name", "notes", "origin", "event")
+_KEYS = {
+    "format", "name", "radius_m", "lead_s", "half_window_s", "scale", "dynamics", "coordinates", "correlated",
+    "stated_pc", "event", "time_to_tca_s", "origin", "notes", "settings", *ROLES,
+}  # fmt: skip
+_BODY_KEYS = {"name", "state_m_mps", "covariance", "law", "shared_error"}
 
 
 def to_json(scenario: object) -> str:
@@ -39,7 +44,7 @@ def to_json(scenario: object) -> str:
         **{key: float(own[key]) for key in ("radius_m", "lead_s", "half_window_s", "scale")},
         **{key: own[key] for key in ("dynamics", "coordinates", "correlated")},
         **{role: _write_body(own[role], own["lead_s"], own["scale"], own["dynamics"]) for role in ROLES},
-        "stated_pc": own["stated_pc"],
+        **{key: own[key] for key in ("stated_pc", "event", "time_to_tca_s")},
         "origin": own["origin"],
         "notes": dict(own["remarks"]),
         "settings": dict(own["settings"]),
@@ -48,7 +53,7 @@ def to_json(scenario: object) -> str:
 
 
 def _write_body(body: Body, lead_s: float, scale: float, dynamics: str) -> dict[str, Any]:
-    state = propagate(dynamics, np.array(body.state_m_mps)[:, None], -lead_s)[:, 0]
+    state = propagate(FORCE_MODELS[dynamics], np.array(body.state_m_mps)[:, None], -lead_s)[:, 0]
     rotation, uncertainty = scale * rtn_to_inertial(state), body.uncertainty
     covariance = rotation @ uncertainty.covariance_rtn @ rotation.T
     content = {
@@ -88,7 +93,13 @@ def fields_of(content: dict[str, Any]) -> dict[str, Any]:
     dynamics = choice("dynamics", content.get("dynamics", "kepler"), FORCE_MODELS)
     remarks = {topic: str(text) for topic, text in _mapping(content, "notes").items()}
     if "radius_m" not in content:
-        remarks["radius"] = f"The file gives no radius_m: the default of {checks.DEFAULT_RADIUS_M:g} m is used."
+        remarks["radius"] = f"The file gives no radius, so the default of {checks.DEFAULT_RADIUS_M:g} m is used."
+    unknown = [key for key in content if key not in _KEYS]
+    unknown += [f"{role}.{key}" for role in ROLES for key in _mapping(content, role) if key not in _BODY_KEYS]
+    if unknown:  # A misspelt key would otherwise leave its default in place unseen.
+        remarks["unknown"] = (
+            f"These keys of the file are not known, and are ignored: {', '.join(map(quoted, unknown))}."
+        )
     return {
         **{role: _read_body(role, _mapping(content, role), lead_s, scale, dynamics) for role in ROLES},
         "radius_m": positive("radius_m", content.get("radius_m", checks.DEFAULT_RADIUS_M)),
@@ -100,6 +111,8 @@ def fields_of(content: dict[str, Any]) -> dict[str, Any]:
         "correlated": content.get("correlated", False),
         "name": str(content.get("name", "Scenario file")),
         "stated_pc": number("stated_pc", content["stated_pc"], 0, 1) if "stated_pc" in content else None,
+        "event": str(content["event"]) if "event" in content else None,
+        "time_to_tca_s": number("time_to_tca_s", content["time_to_tca_s"]) if "time_to_tca_s" in content else None,
         "settings": _mapping(content, "settings"),
         "origin": str(content.get("origin", "")),
         "remarks": remarks,
@@ -149,15 +162,15 @@ def _read_body(role: str, content: dict[str, Any], lead_s: float, scale: float, 
     law = content.get("law", "normal")
     shapes = list(map(_read_law, law)) if isinstance(law, list) and len(law) == 6 else [laws.named(law)] * 6
     uncertainty = Uncertainty.from_covariance((covariance + covariance.T) / 2, shared_rtn=shared)
-    final = propagate(dynamics, state[:, None], lead_s)[:, 0]
+    final = propagate(FORCE_MODELS[dynamics], state[:, None], lead_s)[:, 0]
     return Body(bound_state(role, final), with_laws(uncertainty, shapes), str(content.get("name", "")))
 
 
 def _read_law(entry: Any) -> laws.Law:
     if not isinstance(entry, dict):
         return laws.named(entry)
-    family = getattr(stats, str(entry.get("scipy")), None)
-    if not isinstance(family, stats.rv_continuous):
+    family = getattr(scipy.stats, str(entry.get("scipy")), None)
+    if not isinstance(family, scipy.stats.rv_continuous):
         raise ValueError(f"law: {quoted(entry.get('scipy'))} is not a continuous distribution of scipy.stats")
     try:
         return laws.Tabulated(family(*entry.get("args", []), **entry.get("keywords", {})))

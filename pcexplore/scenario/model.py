@@ -15,7 +15,7 @@ from ..checks import WrongType, choice, lead_seconds, lead_text, number, positiv
 from ..inputs import laws
 from ..orbits.approach import Approach, nominal
 from ..orbits.elements import keplerian_to_state
-from ..orbits.forces import Dynamics, require_orbital
+from ..orbits.forces import Dynamics, ForceModel, force_model, require_orbital
 from ..orbits.kepler import period_s
 from . import covariance, file
 from .body import ROLES, Body, bound_state
@@ -24,11 +24,8 @@ from .uncertainty import Uncertainty, finite_array, with_laws
 COORDINATES = ("cartesian", "equinoctial")
 Uncertainties = Uncertainty | tuple[Uncertainty, Uncertainty]
 
-_PAPER_VARIANCES_M2 = [
-    [0.625, 10, 3.025],
-    [5.625, 90, 27.225],
-]  # the primary's, then the secondary's
-_PAPER_UNIFORM_VARIANCE_M2 = 1 / 3  # of ±1 m
+# The paper's table of variances along R, T and N: the primary's, then the secondary's.
+_PAPER_VARIANCES_M2 = [[0.625, 10, 3.025], [5.625, 90, 27.225]]
 _OWN_ASSUMPTION = "Element sets carry no covariance: this Pc rests on an assumed one, which you have set."
 
 
@@ -86,6 +83,8 @@ class Scenario:
     dynamics: Dynamics = "kepler"
     coordinates: str = "cartesian"
     correlated: bool = False
+    # The force model as it was when `dynamics` was given, since a user's function can change its constants later.
+    _forces: tuple[Dynamics, ForceModel] | None = None
     name: str = field(default="Own encounter", compare=False)
     stated_pc: float | None = field(default=None, compare=False)
     event: str | None = field(default=None, compare=False)
@@ -101,8 +100,10 @@ class Scenario:
         choice("coordinates", self.coordinates, COORDINATES)
         if not isinstance(self.correlated, bool):
             raise WrongType(f"correlated must be True or False, not {quoted(self.correlated)}")
+        if self._forces is None or self._forces[0] is not self.dynamics:
+            object.__setattr__(self, "_forces", (self.dynamics, force_model(self.dynamics)))
         for body in self.bodies:
-            require_orbital(self.dynamics, body.state_m_mps)
+            require_orbital(self.forces, body.state_m_mps)
         period = min(period_s(np.array(body.state_m_mps)) for body in self.bodies)
         window = number("half_window_s", self.half_window_s, 0, checks.MAX_WINDOW_PERIODS * period)
         object.__setattr__(self, "half_window_s", window or checks.DEFAULT_WINDOW_PERIODS * period)
@@ -194,7 +195,7 @@ class Scenario:
             From the uncertainty to closest approach: seconds, or as in "90min", "1h", "1d" or "1w".
             CDMs and element sets have none.
         uncertainty : str, Uncertainty, or a pair of them
-            A law's name keeps the covariances: "normal", "uniform", "bimodal", "skewed", "student"
+            A distribution's name keeps the covariances: "normal", "uniform", "bimodal", "skewed", "student"
             or "student:N".
         scale : float
             Multiplies the standard deviations.
@@ -206,7 +207,7 @@ class Scenario:
             "kepler", "j2", or `acceleration(position, velocity)`: the whole of it in m/s², from and
             as three heyoka expressions.
         coordinates : str
-            "cartesian" or "equinoctial": those in which the uncertainty's law holds.
+            "cartesian" or "equinoctial": those in which the uncertainty's distribution holds.
         correlated : bool
             Whether to include the drag error that both objects share, where a CDM states it.
 
@@ -245,6 +246,7 @@ class Scenario:
         return replace(
             self,
             remarks=remarks,
+            _forces=self._forces if dynamics is None else None,
             **{key: value for key, value in changes.items() if value is not None},
         )
 
@@ -286,6 +288,12 @@ class Scenario:
         return self.primary, self.secondary
 
     @property
+    def forces(self) -> ForceModel:
+        """The force model that `dynamics` stands for."""
+        assert self._forces is not None
+        return self._forces[1]
+
+    @property
     def takes_lead(self) -> bool:
         """False where the source gives its uncertainty at closest approach, so that `lead` is not used."""
         return self.origin not in ("cdm", "elements")
@@ -311,7 +319,7 @@ class Scenario:
         if self.correlated and self.has_shared_error:
             notes.append("The drag error that both objects share is included. Stated figures leave it out.")
         elif self.correlated:
-            notes.append("The source does not give both objects' drag terms (DCP), so correlated changes nothing.")
+            notes.append("The source does not give both objects' drag terms (DCP), so their errors stay independent.")
         return tuple(notes)
 
     @property
@@ -325,7 +333,7 @@ class Scenario:
         return math.hypot(*self._nominal().velocity_mps)
 
     def _nominal(self) -> Approach:
-        return nominal(self.dynamics, self.primary.state_m_mps, self.secondary.state_m_mps, self.half_window_s)
+        return nominal(self.forces, self.primary.state_m_mps, self.secondary.state_m_mps, self.half_window_s)
 
     def __repr__(self) -> str:
         return (
@@ -336,8 +344,8 @@ class Scenario:
 
 
 def paper_uncertainty(law: str) -> tuple[Uncertainty, ...]:
-    """The paper's position errors: ±1 m if uniform, and otherwise its table of variances."""
-    variances = np.full((2, 3), _PAPER_UNIFORM_VARIANCE_M2) if law == "uniform" else _PAPER_VARIANCES_M2
+    """The paper's position errors: ±1 m if uniform, whose variance is 1/3, and otherwise its table of variances."""
+    variances = np.full((2, 3), 1 / 3) if law == "uniform" else _PAPER_VARIANCES_M2
     return tuple(Uncertainty.from_deviations(row, law=law) for row in np.sqrt(variances))
 
 
@@ -357,6 +365,7 @@ def _pair(uncertainty: object) -> tuple[Uncertainty, ...]:
 
 
 def require_scenario(value: object) -> Scenario:
+    """The value, if it is a scenario."""
     if not isinstance(value, Scenario):
         raise WrongType(f'expected a scenario, as from pcexplore.load("paper:1"), not {quoted(value)}')
     return value

@@ -128,7 +128,7 @@ class Uncertainty:
 
     @property
     def laws(self) -> tuple[Law, ...]:
-        """The law of each of the six inputs."""
+        """The distribution of each of the six inputs."""
         return self._laws
 
     @property
@@ -138,7 +138,7 @@ class Uncertainty:
 
     @property
     def law(self) -> str:
-        """The name of the law, or "marginal" for scipy marginals."""
+        """The name of the distribution, or "marginal" for scipy marginals."""
         return self._laws[0].name if len(set(self._laws)) == 1 else "marginal"
 
     def __repr__(self) -> str:

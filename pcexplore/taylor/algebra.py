@@ -17,7 +17,11 @@ from ..arrays import Array
 
 
 class Algebra:
-    """The monomials of `variables` variables up to `order`, sorted by degree. Get one from `algebra`."""
+    """The monomials of `variables` variables up to `order`, sorted by degree. Get one from `algebra`.
+
+    `exponents` has the shape (size, variables), and `factors` lists the variables in each monomial, so that x₀²x₂ is
+    (0, 0, 2). A polynomial holds one coefficient for each monomial, in this order.
+    """
 
     def __init__(self, variables: int, order: int) -> None:
         self.variables, self.order = variables, order
@@ -25,6 +29,7 @@ class Algebra:
         self.size = len(self.factors)
         self.exponents = np.array([[c.count(v) for v in range(variables)] for c in self.factors], dtype=np.int64)
         self.degrees = self.exponents.sum(axis=1)
+        # Exponents, read as the digits of one number, give a key that adds when monomials multiply.
         self._place_values = (order + 1) ** np.arange(variables)
         self._keys = self.exponents @ self._place_values
         self._by_key = np.argsort(self._keys)
@@ -34,6 +39,7 @@ class Algebra:
         return math.comb(self.variables + degree, degree) if degree >= 0 else 0
 
     def index(self, exponents: Array) -> Array:
+        """The position of each monomial, for exponents of shape (..., variables)."""
         return self._find(exponents @ self._place_values)
 
     def _find(self, keys: Array) -> Array:
@@ -41,28 +47,34 @@ class Algebra:
 
     @cached_property
     def products(self) -> tuple[Array, Array, Array]:
-        """For each pair of monomials whose product is kept: the two factors and the product."""
+        """The multiplication table: for each product that is kept, the positions of its two factors and its own."""
         partners = np.array([self.count(self.order - d) for d in range(self.order + 1)])[self.degrees]
         left = np.repeat(np.arange(self.size), partners)
         right = np.arange(left.size) - np.repeat(np.cumsum(partners) - partners, partners)
         return left, right, self._find(self._keys[left] + self._keys[right])
 
     def affine(self, constant: float, slopes: Sequence[float] | Array = ()) -> "Polynomial":
+        """The polynomial constant + Σ slopes[i]·xᵢ."""
         coefficients = np.zeros(self.size)
         coefficients[0], coefficients[1 : 1 + len(slopes)] = constant, slopes
         return Polynomial(self, coefficients)
 
     def variable(self, position: int) -> "Polynomial":
+        """The polynomial xᵢ, for i = `position`."""
         return self.affine(0.0, np.eye(self.variables)[position])
 
 
 @lru_cache(maxsize=128)
 def algebra(variables: int, order: int) -> Algebra:
+    """The algebra of this size. It is cached, so that its tables are built once."""
     return Algebra(variables, order)
 
 
 class Polynomial:
-    """Works with +, −, ×, ÷, real powers, `np.sin` and `np.cos`. `float` gives the constant term."""
+    """A truncated polynomial. It works with +, −, ×, ÷, real powers, `np.sin` and `np.cos`.
+
+    `float` gives its constant term.
+    """
 
     __slots__ = ("_powers", "algebra", "coefficients")
 
@@ -109,6 +121,7 @@ class Polynomial:
         return self**-1.0 * other
 
     def __pow__(self, power: float) -> "Polynomial":
+        """By the binomial series, (c + q)ᵖ = Σ C(p, k)·cᵖ⁻ᵏ·qᵏ."""
         constant = float(self)
         terms = [constant**power]
         for k in range(self.algebra.order):
@@ -125,12 +138,13 @@ class Polynomial:
         return Polynomial(self.algebra, np.dot(terms, self._powers))
 
     def sin(self) -> "Polynomial":
-        return self._wave(0)
+        return self._shifted_sine(0)
 
     def cos(self) -> "Polynomial":
-        return self._wave(1)
+        return self._shifted_sine(1)
 
-    def _wave(self, quarter_turns: int) -> "Polynomial":
+    def _shifted_sine(self, quarter_turns: int) -> "Polynomial":
+        """sin(p + quarter_turns·π/2). Each derivative of a sine is a further quarter turn."""
         sin, cos = math.sin(float(self)), math.cos(float(self))
         cycle = (sin, cos, -sin, -cos)
         terms = [cycle[(k + quarter_turns) % 4] / math.factorial(k) for k in range(self.algebra.order + 1)]
@@ -145,7 +159,7 @@ class Polynomial:
         return Polynomial(target, coefficients)
 
     def rotated(self, axes: Array) -> "Polynomial":
-        """q with q(x) = p(axes @ x). Each degree turns as a symmetric tensor."""
+        """The polynomial q(x) = p(axes @ x). The terms of each degree form a symmetric tensor, and turn as one."""
         space, count = self.algebra, self.algebra.variables
         lower = space.exponents[: space.count(space.order - 1)]
         times_variable = space.index(lower[:, None] + np.eye(count, dtype=np.int64))
@@ -161,7 +175,7 @@ class Polynomial:
 
 
 def horner(terms: Sequence[Any], x: Polynomial) -> Polynomial:
-    """Σ terms[k]·x^k, for at least two terms."""
+    """Σ terms[k]·xᵏ by Horner's scheme, for at least two terms."""
     total = x * terms[-1] + terms[-2]
     for term in reversed(terms[:-2]):
         total = total * x + term
@@ -169,7 +183,10 @@ def horner(terms: Sequence[Any], x: Polynomial) -> Polynomial:
 
 
 def compose(outer: Sequence[Polynomial], inner: Sequence[Polynomial]) -> list[Polynomial]:
-    """Each of `outer` evaluated at `inner`, which must have no constant terms."""
+    """Each of `outer` evaluated at `inner`, which holds one polynomial for each of their variables.
+
+    Constant terms in `inner` shift the origin, which is exact only as far as `outer` is of a higher order.
+    """
     space = inner[0].algebra
     monomials: dict[tuple[int, ...], Polynomial] = {(): space.affine(1.0)}
     source = outer[0].algebra

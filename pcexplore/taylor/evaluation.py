@@ -11,12 +11,12 @@ import numpy as np
 from ..arrays import Array
 from .algebra import Algebra, Polynomial, algebra
 
-_BLOCK = 4096  # points at a time, so that their monomials stay in cache
-_ONE_THREAD = 2**18  # multiplications in a matrix product, above which BLAS starts threads that fight the caller's
+_BLOCK = 4096  # The monomials of this many points stay in the processor's cache.
+_ONE_THREAD = 2**18  # For a product with more multiplications, BLAS starts threads that compete with the caller's.
 
 
 def monomials(space: Algebra, points: Array, out: Array | None = None) -> Array:
-    """The value of each monomial, one a row, at points with one row a variable."""
+    """The value of each monomial, of shape (monomials, points), at `points` of shape (variables, points)."""
     values = np.empty((space.size, points.shape[1])) if out is None else out
     values[0] = 1
     row = 1
@@ -41,7 +41,11 @@ def _factorised(space: Algebra) -> tuple[Algebra, Array, Array]:
 
 
 def at_points(polynomials: Sequence[Polynomial], points: Array) -> Array:
-    """Values with one row a polynomial, at points with one row a variable. Each is a quadratic form in monomials."""
+    """Values of shape (polynomials, points), at `points` of shape (variables, points).
+
+    Each polynomial is a quadratic form mᵀ A m in the monomials m of half its order. Those are far fewer than its own,
+    and the work becomes a matrix product. The points go in tiles that are small enough for one thread.
+    """
     half, left, right = _factorised(polynomials[0].algebra)
     forms = np.zeros((len(polynomials), left.max() + 1, half.size))
     forms[:, left, right] = [p.coefficients for p in polynomials]
@@ -59,7 +63,7 @@ def at_points(polynomials: Sequence[Polynomial], points: Array) -> Array:
 
 
 def compiled(polynomials: Sequence[Polynomial]) -> Any:
-    """`at_points` as machine code, by Horner's scheme: many times faster, after a quarter of a millisecond a term."""
+    """`at_points` as machine code, by Horner's scheme. It is far faster, but takes 0.25 ms a term to compile."""
     space = polynomials[0].algebra
     variables = [hy.expression(f"x{i}") for i in range(space.variables)]
 
@@ -83,7 +87,10 @@ def _last_variable(variables: int, order: int) -> tuple[Array, Array]:
 
 
 def on_grid(polynomial: Polynomial, axes: Sequence[Array]) -> Array:
-    """Values on the product of `axes`, flat in C order. Cheapest when the longest axes come first."""
+    """The values on the grid whose coordinates are `axes`, flattened in C order.
+
+    The variables are substituted one at a time, from the last. That is cheapest when the longest axes come first.
+    """
     order = polynomial.algebra.order
     values = polynomial.coefficients[:, None]
     for variables in range(len(axes), 0, -1):

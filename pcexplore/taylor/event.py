@@ -13,11 +13,11 @@ from .algebra import Polynomial, algebra, horner
 
 
 def time_series(
-    rates: Callable[[list[Polynomial]], Sequence[Polynomial]], state: Sequence[Polynomial]
+    derivative: Callable[[list[Polynomial]], Sequence[Polynomial]], state: Sequence[Polynomial]
 ) -> list[Polynomial]:
-    """Add δt as a variable to a state that obeys dx/dt = rates(x).
+    """Add δt as a variable to a state that obeys dx/dt = derivative(x).
 
-    Each of Picard's iterations, x ← x(0) + ∫ rates(x) dδt, gains an order.
+    Each of Picard's iterations, x ← x(0) + ∫ derivative(x) dδt, gains an order.
     """
     inputs = state[0].algebra
     space = algebra(inputs.variables + 1, inputs.order)
@@ -26,14 +26,14 @@ def time_series(
     lower[:, -1] += 1
     raised = space.index(lower)
 
-    def integral(rate: Polynomial) -> Polynomial:
+    def integral(slope: Polynomial) -> Polynomial:
         coefficients = np.zeros(space.size)
-        coefficients[raised] = rate.coefficients[: len(lower)] / lower[:, -1]
+        coefficients[raised] = slope.coefficients[: len(lower)] / lower[:, -1]
         return Polynomial(space, coefficients)
 
     series = start
     for _ in range(space.order):
-        series = [x + integral(rate) for x, rate in zip(start, rates(series), strict=True)]
+        series = [x + integral(slope) for x, slope in zip(start, derivative(series), strict=True)]
     return series
 
 
@@ -53,10 +53,10 @@ def onto_event(quantities: Sequence[Polynomial], event: Polynomial) -> list[Poly
     δt ← δt − e(x, δt)/(∂e/∂δt at the nominal), gains an order.
     """
     terms = by_time_power(event - float(event))
-    rate = float(terms[1])
-    if rate == 0:
+    slope = float(terms[1])
+    if slope == 0:
         raise NotApplicable("the trajectory does not cross the event, so the time of the event has no Taylor series")
-    delay = terms[0] / -rate
+    delay = terms[0] / -slope
     for _ in range(event.algebra.order - 1):
-        delay = delay - horner(terms, delay) / rate
+        delay = delay - horner(terms, delay) / slope
     return [horner(by_time_power(quantity), delay) for quantity in quantities]

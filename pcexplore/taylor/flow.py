@@ -3,36 +3,42 @@
 δx(t) = Σ_α ∂^α x(t)·δx₀^α / α!,  where the derivatives ∂^α x obey equations of their own, integrated with x.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import heyoka as hy
 import numpy as np
-from scipy.special import factorial
+import scipy
 
 from .. import progress
 from ..arrays import Array
 from .algebra import Polynomial, algebra
 
 System = Sequence[tuple[hy.expression, hy.expression]]
-_SLICES = 50  # of the time span, between which progress is reported
-_AT_START, _FIRST_STEP = 1e-12, 1e-9  # as shares of the time span
+_SLICES = 50  # The integration pauses this many times, to report progress and to be cancelled.
 
 
 def _polynomials(derivatives: Array, indices: Array, order: int) -> list[Polynomial]:
-    """From heyoka's derivatives, whose indices are (component, exponents…)."""
+    """Taylor polynomials from derivatives. Each row of `indices` holds a component, and then the multi-index α."""
     space = algebra(indices.shape[1] - 1, order)
     rows = np.zeros((indices[:, 0].max() + 1, space.size))
-    rows[indices[:, 0], space.index(indices[:, 1:])] = derivatives / factorial(indices[:, 1:]).prod(axis=1)
+    rows[indices[:, 0], space.index(indices[:, 1:])] = derivatives / scipy.special.factorial(indices[:, 1:]).prod(
+        axis=1
+    )
     return [Polynomial(space, row) for row in rows]
 
 
-def expand(expressions: Sequence[Any], variables: Sequence[Any], point: Array, order: int) -> list[Polynomial]:
-    """The Taylor polynomials of expressions about a point."""
+def expansion(expressions: Sequence[Any], variables: Sequence[Any], order: int) -> Callable[[Array], list[Polynomial]]:
+    """A compiled function from a point to the Taylor polynomials of heyoka expressions about that point."""
     tensors = hy.diff_tensors(list(expressions), diff_args=list(variables), diff_order=order)
     indices, derivatives = zip(*(tensors[i] for i in range(len(tensors))), strict=True)
-    values = hy.cfunc(list(derivatives), list(variables), compact_mode=True)(np.array(point, dtype=float))
-    return _polynomials(values, np.array(indices), order)
+    evaluate, table = hy.cfunc(list(derivatives), list(variables), compact_mode=True), np.array(indices)
+    return lambda point: _polynomials(evaluate(np.array(point, dtype=float)), table, order)
+
+
+def expand(expressions: Sequence[Any], variables: Sequence[Any], point: Array, order: int) -> list[Polynomial]:
+    """TEMPORARY."""
+    return expansion(expressions, variables, order)(point)
 
 
 def flow(system: System, state: Array, time: float, varied: Sequence[int], order: int) -> list[Polynomial]:
@@ -50,12 +56,10 @@ def event_time(system: System, state: Array, event: Any, direction: int, limit: 
     """When `event` first crosses zero after the start: upwards (1), downwards (−1) or either way (0)."""
     way = {1: hy.event_direction.positive, -1: hy.event_direction.negative, 0: hy.event_direction.any}[direction]
     # A trajectory that starts on the event, as a ball does on the ground, has not reached it yet.
-    stop = hy.t_event(
-        event, direction=way, callback=lambda integrator, _: abs(integrator.time) <= _AT_START * abs(limit)
-    )
+    stop = hy.t_event(event, direction=way, callback=lambda integrator, _: abs(integrator.time) <= 1e-12 * abs(limit))
     integrator = hy.taylor_adaptive(list(system), list(map(float, state)), t_events=[stop], compact_mode=True)
     # A short step leaves it behind: heyoka can take a later crossing in the same step for that one.
-    outcome = integrator.propagate_until(_FIRST_STEP * limit)[0]
+    outcome = integrator.propagate_until(1e-9 * limit)[0]
     if outcome == hy.taylor_outcome.time_limit:
         outcome = integrator.propagate_until(limit)[0]
     _require_finite(outcome, integrator.time)

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
 import pcexplore as pcx
+from pcexplore import progress
 from pcexplore.methods import METHODS, Method, akella, default_methods, in_page_order, monte_carlo, verdict
 
 ALONG_Z = np.array([0, 0, 1e4])
@@ -143,7 +144,7 @@ def test_a_value_outside_zero_and_one_is_kept_and_flagged():
         ("paper:1", {}, {"reference": "normal"}, "density is negative"),
         ("paper:1", {}, {"reference": "normal"}, "has not settled"),
         ("paper:1", {}, {"method": "tmc", "order": 1}, "Taylor map is off by"),
-        ("paper:1", {}, {"method": "mc", "samples": 200}, "Too few hits"),
+        ("paper:1", {}, {"method": "mc", "samples": 200}, "About 100 are needed"),
     ],
 )
 def test_a_doubtful_estimate_gives_its_reason(source, changes, keywords, reason):
@@ -202,11 +203,31 @@ def test_a_series_that_overflows_says_so_and_auto_stops_short_of_it():
 
 @pytest.mark.parametrize(
     ("ratio", "words"),
-    [(1.014, "Within 2% "), (1.0, "Within 1% "), (212, "Too high by a factor of 212"), (-0.5, "Negative")],
+    [(1.014, "within 2% "), (1.0, "within 1% "), (212, "too high by a factor of 212"), (-0.5, "negative")],
 )
 def test_a_verdict_compares_the_value_shown(ratio, words):
     scenario = pcx.load("paper:1", lead="1h")
-    assert verdict.checked(scenario, ratio * verdict.true_pc(scenario), [], list).notes[0].startswith(words)
+    assert (
+        verdict.checked(scenario, ratio * verdict.true_pc(scenario), [], list).notes[0].startswith(f"This is {words}")
+    )
+
+
+def test_a_reused_result_reports_what_it_first_cost(monkeypatch):
+    clock = [0.0]
+    monkeypatch.setattr(progress.time, "perf_counter", lambda: clock.append(clock[-1] + 1e-9) or clock[-1])
+
+    @progress.cached(1)
+    def stage():
+        clock.append(clock[-1] + 5)
+
+    def method(scenario, settings):
+        stage(), stage()
+        clock.append(clock[-1] + 1)
+        return pcx.Estimate("staged", 0.0, list)
+
+    monkeypatch.setitem(METHODS, "staged", Method("staged", "Staged", method))
+    scenario = pcx.load("paper:1")
+    assert [pcx.probability(scenario, "staged").seconds for _ in range(2)] == pytest.approx([6, 6])
 
 
 def test_a_new_row_in_the_table_is_a_method(monkeypatch):

@@ -7,7 +7,7 @@ import pytest
 import pcexplore as pcx
 from pcexplore import steps
 from pcexplore.encounter.cloud import cloud_of
-from pcexplore.encounter.maps import relative_state
+from pcexplore.encounter.maps import object_states
 from pcexplore.methods import METHODS, monte_carlo
 from pcexplore.methods.monte_carlo import LiveRun
 from pcexplore.methods.settings import Settings
@@ -24,7 +24,7 @@ def drag(position, velocity):
 
 def test_an_unknown_name_is_refused_and_not_taken_for_another():
     with pytest.raises(ValueError, match="choose from kepler, j2"):
-        dynamics.propagate("moon", np.ones((6, 1)), 1.0)
+        forces.force_model("moon")
 
 
 @pytest.mark.parametrize(
@@ -42,7 +42,7 @@ def test_an_unknown_name_is_refused_and_not_taken_for_another():
 )
 def test_a_faulty_acceleration_is_refused_with_the_cause(function, error, message):
     with pytest.raises(error, match=message):
-        forces.require_orbital(function, [7e6, 1, 1, 0, 7546, 0])
+        forces.require_orbital(forces.force_model(function), [7e6, 1, 1, 0, 7546, 0])
 
 
 @pytest.mark.parametrize("force", ["kepler", "j2"])
@@ -52,8 +52,9 @@ def test_a_map_about_far_inputs_follows_the_true_state_there(source, time_s, for
     rng, count = np.random.default_rng(0), len(cloud.laws)
     about, near = 3 * rng.standard_normal(count), 0.05 * rng.standard_normal((count + 1, 20))
     first, second = cloud.states(about[:, None] + near[:-1], time_s + near[-1])
-    mapped = at_points(relative_state(cloud, time_s, 3, about=about), near)
-    np.testing.assert_allclose(mapped, second - first, atol=2e-3)
+    own = [np.vstack([inputs, near[-1]]) for inputs in cloud.own_inputs(near[:-1])]
+    mapped = list(map(at_points, object_states(cloud, about, time_s, 3), own))
+    np.testing.assert_allclose(mapped[1] - mapped[0], second - first, atol=2e-3)
 
 
 def test_a_listed_model_is_the_one_that_is_followed(monkeypatch):
@@ -62,7 +63,7 @@ def test_a_listed_model_is_the_one_that_is_followed(monkeypatch):
 
     monkeypatch.setitem(forces.FORCE_MODELS, "heavier", forces.ForceModel("heavier", "Heavier", heavier))
     circular = np.array([7e6, 0, 0, 0, np.sqrt(1.01 * kepler.MU / 7e6), 0])
-    after_a_turn = dynamics.propagate("heavier", circular[:, None], 2 * np.pi * 7e6 / circular[4])
+    after_a_turn = dynamics.propagate(forces.force_model("heavier"), circular[:, None], 2 * np.pi * 7e6 / circular[4])
     np.testing.assert_allclose(after_a_turn[:, 0], circular, atol=1e-4)
     assert pcx.probability(pcx.load("paper:1", lead="1h", dynamics="heavier"), "mc").samples == 2**14
 
@@ -78,6 +79,22 @@ def test_ones_own_acceleration_gives_the_distances_of_an_independent_integration
     assert np.abs(found - steps.closest_approach(scenario.vary(dynamics="kepler"), inputs).distance_m).max() > 0.5
 
 
+def test_a_function_whose_constant_has_changed_is_another_force_model():
+    def braked(position, velocity):
+        return [g - braking * v for g, v in zip(kepler.acceleration(position, velocity), velocity, strict=True)]
+
+    def position(scenario):
+        return steps.relative_position(scenario, 600, np.ones(6))
+
+    braking = 0.0
+    free = pcx.load("paper:1", lead="1h", dynamics=braked)
+    expected = position(free.vary(dynamics="kepler"))
+    np.testing.assert_allclose(position(free), expected, atol=1e-3)
+    braking = 1e-8
+    assert np.abs(position(free.vary(dynamics=braked)) - expected).max() > 1
+    np.testing.assert_allclose(position(free.vary(half_window_s=900)), expected, atol=1e-3)
+
+
 def test_every_method_takes_ones_own_acceleration():
     scenario = pcx.load("paper:1", lead="6h", dynamics=drag)
     counted = pcx.probability(scenario, "mc")
@@ -87,8 +104,9 @@ def test_every_method_takes_ones_own_acceleration():
 
 def test_under_j2_both_monte_carlo_methods_share_their_draws_even_when_paused():
     cloud, settings = cloud_of(pcx.load("paper:1", lead="1h", dynamics="j2")), Settings(order=2, truncate=False)
-    true = np.concatenate(list(monte_carlo.distances(cloud, settings)))
-    np.testing.assert_allclose(np.sqrt(next(monte_carlo.squares(cloud, settings))), true, atol=0.01)
+    true, mapped = (monte_carlo.SAMPLERS[method].squares(cloud, settings, 0) for method in ("mc", "tmc"))
+    true = np.sqrt(np.concatenate(list(true)))
+    np.testing.assert_allclose(np.sqrt(next(mapped)), true, atol=0.01)
     run = LiveRun("mc", cloud, settings)
     while not run.done:
         run.advance(0)
@@ -97,4 +115,4 @@ def test_under_j2_both_monte_carlo_methods_share_their_draws_even_when_paused():
 
 def test_an_orbit_that_cannot_be_followed_costs_only_its_own_column():
     states = np.array([[7e6, 0, 0, 0, 1e-3, 0], [7e6, 0, 0, 0, 7500, 0], [7e6, 0, 0, 0, 2e4, 0]]).T
-    assert np.isfinite(dynamics.propagate("j2", states, 5000.0)[0]).tolist() == [False, True, False]
+    assert np.isfinite(dynamics.propagate(forces.force_model("j2"), states, 5000.0)[0]).tolist() == [False, True, False]

@@ -9,6 +9,7 @@ from pcexplore import steps
 from pcexplore.encounter.cloud import cloud_of
 from pcexplore.files.catalogue import paper_table
 from pcexplore.orbits import approach, dynamics, elements, frames, kepler, scan
+from pcexplore.orbits.forces import force_model
 from tests import oracles
 
 angle = st.floats(0, 6.28)
@@ -49,7 +50,7 @@ def test_the_plane_is_orthonormal_and_across_the_velocity(velocity):
 def test_j2_turns_the_node_at_the_textbook_rate():
     a, inclination, seconds = 7.1e6, 0.9, 5 * 86400
     start = elements.keplerian_to_state(a, 1e-3, inclination, 1.0, 0, 0)
-    end = dynamics.propagate("j2", start[:, None], seconds)[:, 0]
+    end = dynamics.propagate(force_model("j2"), start[:, None], seconds)[:, 0]
     pole = np.cross(end[:3], end[3:])
     rate = -1.5 * oracles.J2 * (oracles.EARTH_M / a) ** 2 * np.sqrt(oracles.MU / a**3) * np.cos(inclination)
     assert np.arctan2(pole[0], -pole[1]) - 1.0 == pytest.approx(rate * seconds, rel=0.01)

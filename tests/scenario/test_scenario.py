@@ -152,3 +152,18 @@ def test_importing_loads_no_widget_library_and_compiles_nothing():
         "print(sorted({'ipywidgets', 'anywidget', 'plotly'} & set(sys.modules)), heyoka.llvm_state.get_memcache_size())"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[] 0"
+
+
+@pytest.mark.parametrize(("event", "time_s"), [("8564", -30.0), ("A and B", 86400.0), (None, None)])
+def test_the_event_and_the_time_left_are_saved(event, time_s, tmp_path):
+    replace(pcx.load("example:routine"), event=event, time_to_tca_s=time_s).save(tmp_path / "saved.json")
+    loaded = pcx.load(tmp_path / "saved.json")
+    assert (loaded.event, loaded.time_to_tca_s) == (event, time_s)
+    assert not any("not known" in note for note in loaded.notes)
+
+
+def test_a_misspelt_key_is_named(tmp_path):
+    content = json.loads(FORMAT_1.read_text()) | {"half_window": 5}
+    content["primary"]["Law"] = "uniform"
+    (tmp_path / "typed.json").write_text(json.dumps(content))
+    assert "are ignored: 'half_window', 'primary.Law'." in " ".join(pcx.load(tmp_path / "typed.json").notes)

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 import pcexplore as pcx
 from pcexplore import steps
 from pcexplore.encounter.cloud import cloud_of
-from pcexplore.encounter.maps import miss_map, squared_distance
+from pcexplore.methods.published import squared_distance
+from pcexplore.orbits import kepler
 from pcexplore.taylor.algebra import Polynomial, algebra
 from pcexplore.taylor.evaluation import at_points, on_grid
 
@@ -46,9 +47,11 @@ def test_each_way_to_evaluate_gives_the_sum_of_the_terms(variables, order, seed)
     [("paper:1", "1d", 4), ("paper:7", "1w", 2), ("paper:20", "1h", 6), ("example:curved", 0, 3)],
 )
 def test_closed_form_and_variational_equations_agree(source, lead, order):
-    cloud = cloud_of(pcx.load(source, lead=lead, scale=10))
-    closed, integrated = (np.array([p.coefficients for p in miss_map(cloud, order, v)]) for v in (False, True))
-    degrees = algebra(len(cloud.laws), order).degrees
+    scenario = pcx.load(source, lead=lead, scale=10)
+    # Given as a function, two-body gravity is integrated like any other force.
+    maps = [steps.event_map(scenario.vary(dynamics=each), order) for each in ("kepler", kepler.acceleration)]
+    closed, integrated = (np.array([p.coefficients for p in each.polynomials]) for each in maps)
+    degrees = maps[0].polynomials[0].algebra.degrees
     for degree in range(1, order + 1):
         own = degrees == degree
         np.testing.assert_allclose(closed[:, own], integrated[:, own], atol=1e-5 * np.abs(closed[:, own]).max())

@@ -1,0 +1,143 @@
+"""One object's state as a Taylor map of its own inputs, under a force model that has to be integrated.
+
+The long flight from the initial time to the middle of the window is integrated once, with heyoka's variational
+equations. The map at another time in the window, or about other inputs, is derived from that one.
+"""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
+from functools import lru_cache
+
+import heyoka as hy
+import numpy as np
+import scipy
+
+from .. import progress
+from ..arrays import Array
+from ..checks import NotApplicable
+from ..orbits import dynamics
+from ..orbits.elements import EquinoctialCoordinates
+from ..orbits.forces import STATE, ForceModel
+from ..taylor import flow
+from ..taylor.algebra import Polynomial, algebra, compose
+from .cloud import Cloud, InitialState
+
+Trajectory = Callable[[float], list[Polynomial]]  # From a time in seconds to the state then.
+
+_ONE_STEP_S = 100.0  # One Runge-Kutta step covers this, which is cheaper than compiling or caching anything.
+_TOLERANCE = 1e-13  # This is the least relative tolerance that SciPy's integrator accepts, rounded up.
+
+
+def state_map(cloud: Cloud, start: InitialState, about: Array, time_s: float, order: int) -> list[Polynomial]:
+    """The object's state at `time_s` in the window: six polynomials in its inputs minus `about`."""
+    space, duration_s = algebra(len(start.laws), order), cloud.lead_s + time_s
+    if start.laws and abs(duration_s) <= _ONE_STEP_S:
+        return _trajectory(cloud.forces, start.polynomials(space, about), duration_s)(duration_s)
+    true = cloud.motion(start.states(about[:, None]), duration_s)[:, 0]
+    if not start.laws:
+        return [space.affine(x) for x in true]
+    if about.any():
+        # Shift the origin in orbital elements, which stay nearly linear in the inputs where Cartesian coordinates
+        # bend round the orbit. A first-order map would have the same slopes everywhere, so start from the second.
+        nominal = _about_zero(cloud, start, time_s, max(order, 2))
+        coordinates = EquinoctialCoordinates(np.array([float(x) for x in nominal]))
+        shifted = [space.variable(i) + value for i, value in enumerate(about)]
+        state = coordinates.state(compose(coordinates.elements(nominal), shifted))
+    else:
+        state = _about_zero(cloud, start, time_s, order)
+    return [x + (value - float(x)) for x, value in zip(state, true, strict=True)]
+
+
+def middle_state(cloud: Cloud, start: InitialState, order: int) -> list[Polynomial]:
+    """The object's state in the middle of the window: six polynomials in its inputs."""
+    return _middle_states(cloud, order)[cloud.starts.index(start)]
+
+
+@progress.cached(6)
+def _middle_states(cloud: Cloud, order: int) -> list[list[Polynomial]]:
+    """The two flights are integrated side by side. An object with no uncertainty gets an empty list."""
+
+    def fly(start: InitialState) -> list[Polynomial]:
+        if not start.laws:
+            return []
+        state = start.polynomials(algebra(len(start.laws), order))
+        if cloud.lead_s <= _ONE_STEP_S:
+            return _trajectory(cloud.forces, state, cloud.lead_s)(cloud.lead_s)
+        varied = [i for i, x in enumerate(state) if x.coefficients[1:].any()]
+        final = _flow(cloud.forces, tuple(start.state), cloud.lead_s, tuple(varied), order)
+        return compose(final, [state[i] - float(state[i]) for i in varied])
+
+    with ThreadPoolExecutor(1) as pool:
+        # The other thread gets this one's watcher, so that a page can cancel both.
+        second = pool.submit(copy_context().run, progress.timed, lambda: fly(cloud.starts[1]))
+        return [fly(cloud.starts[0]), second.result()[0]]
+
+
+@progress.cached(24)
+def _flow(
+    forces: ForceModel, state: tuple[float, ...], time_s: float, varied: tuple[int, ...], order: int
+) -> list[Polynomial]:
+    """This is cached apart from the uncertainty, so that changing its shape or size integrates nothing again."""
+    return flow.flow(dynamics.system(forces), np.array(state), time_s, varied, order)
+
+
+def _about_zero(cloud: Cloud, start: InitialState, time_s: float, order: int) -> list[Polynomial]:
+    if _ONE_STEP_S < abs(time_s) <= cloud.half_window_s:
+        return _to_edge(cloud, start, order, np.sign(time_s))(time_s)
+    return _trajectory(cloud.forces, middle_state(cloud, start, order), time_s)(time_s)
+
+
+@progress.cached(8)
+def _to_edge(cloud: Cloud, start: InitialState, order: int, side: float) -> Trajectory:
+    return _trajectory(cloud.forces, middle_state(cloud, start, order), side * cloud.half_window_s)
+
+
+def _trajectory(forces: ForceModel, state: Sequence[Polynomial], span_s: float) -> Trajectory:
+    """The state at any time from 0 to `span_s`, by a Runge-Kutta method on the polynomials' coefficients.
+
+    Unlike the variational equations it compiles nothing large, which suits spans of up to about an orbit.
+    """
+    if not span_s:
+        return lambda _: list(state)
+    space = state[0].algebra
+
+    def unpacked(coefficients: Array) -> list[Polynomial]:
+        return [Polynomial(space, row) for row in coefficients.reshape(6, -1)]
+
+    def derivative(_: float, coefficients: Array) -> Array:
+        progress.tick()
+        return np.concatenate([x.coefficients for x in state_derivative(forces, unpacked(coefficients))])
+
+    # The constant terms alone choose the steps, since the others change on the same time scale.
+    typical_state = np.repeat([1e7, 1e4], 3)  # m and m/s
+    tolerance = np.full((6, space.size), 1e100)
+    tolerance[:, 0] = _TOLERANCE * typical_state / np.sqrt(space.size)
+    solved = scipy.integrate.solve_ivp(
+        derivative,
+        (0, span_s),
+        np.concatenate([x.coefficients for x in state]),
+        "DOP853",
+        dense_output=True,
+        first_step=min(abs(span_s), _ONE_STEP_S),
+        rtol=_TOLERANCE,
+        atol=tolerance.ravel(),
+    )
+    if not solved.success:
+        raise NotApplicable("the orbit cannot be followed through the window")
+    return lambda time_s: unpacked(solved.sol(time_s))
+
+
+def state_derivative(forces: ForceModel, state: Sequence[Polynomial]) -> list[Polynomial]:
+    """d(state)/dt for a state of polynomials: the acceleration's Taylor series, evaluated at the state."""
+    expand, used = _acceleration_series(forces, state[0].algebra.order)
+    series = expand(np.array([float(state[i]) for i in used]))
+    return [*state[3:], *compose(series, [state[i] - float(state[i]) for i in used])]
+
+
+@lru_cache(maxsize=32)
+def _acceleration_series(forces: ForceModel, order: int) -> tuple[Callable[[Array], list[Polynomial]], list[int]]:
+    """The acceleration's expansion about any point, in only those components of the state that it uses."""
+    acceleration = list(forces.acceleration(STATE[:3], STATE[3:]))
+    used = [i for i, variable in enumerate(STATE) if str(variable) in hy.get_variables(acceleration)]
+    return flow.expansion(acceleration, [STATE[i] for i in used], order), used
