@@ -36,7 +36,8 @@ def curve(cloud: Cloud, radius_m: float | Array) -> Array:
     for law in cloud.laws:
         if np.isinf(law.variance):
             raise NotApplicable(
-                f"Akella's method needs a variance, but one of the distributions has moments only below order {law.tail_index:g}"
+                "Akella's method needs a variance, but one of the distributions has moments only below order "
+                f"{law.tail_index:g}"
             )
     mean = position + jacobian @ np.array([law.mean for law in cloud.laws])
     return from_relative(mean, velocity, jacobian @ jacobian.T, radius_m)

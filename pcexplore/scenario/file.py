@@ -97,9 +97,7 @@ def fields_of(content: dict[str, Any]) -> dict[str, Any]:
     unknown = [key for key in content if key not in _KEYS]
     unknown += [f"{role}.{key}" for role in ROLES for key in _mapping(content, role) if key not in _BODY_KEYS]
     if unknown:  # A misspelt key would otherwise leave its default in place unseen.
-        remarks["unknown"] = (
-            f"These keys of the file are not known, and are ignored: {', '.join(map(quoted, unknown))}."
-        )
+        remarks["unknown"] = f"These keys are not known, and are ignored: {', '.join(map(quoted, unknown))}."
     return {
         **{role: _read_body(role, _mapping(content, role), lead_s, scale, dynamics) for role in ROLES},
         "radius_m": positive("radius_m", content.get("radius_m", checks.DEFAULT_RADIUS_M)),

@@ -319,7 +319,7 @@ class Scenario:
         if self.correlated and self.has_shared_error:
             notes.append("The drag error that both objects share is included. Stated figures leave it out.")
         elif self.correlated:
-            notes.append("The source does not give both objects' drag terms (DCP), so their errors stay independent.")
+            notes.append("The source lacks an object's drag terms (DCP), so correlating them changes nothing.")
         return tuple(notes)
 
     @property

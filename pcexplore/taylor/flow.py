@@ -19,7 +19,7 @@ _SLICES = 50  # The integration pauses this many times, to report progress and t
 
 
 def _polynomials(derivatives: Array, indices: Array, order: int) -> list[Polynomial]:
-    """Taylor polynomials from derivatives. Each row of `indices` holds a component, and then the multi-index α."""
+    """Taylor polynomials from derivatives. Each row of `indices` holds a component and a multi-index α."""
     space = algebra(indices.shape[1] - 1, order)
     rows = np.zeros((indices[:, 0].max() + 1, space.size))
     rows[indices[:, 0], space.index(indices[:, 1:])] = derivatives / scipy.special.factorial(indices[:, 1:]).prod(
