@@ -7,13 +7,16 @@ from xml.sax.saxutils import escape
 
 import numpy as np
 
-from pcexplore.files.sources import from_bytes
+from pcexplore.files.sources import read_all
+from pcexplore.orbits.frames import rtn_to_inertial
 
 AXES = ("R", "T", "N", "RDOT", "TDOT", "NDOT")
 
 
-def read(text):
-    return from_bytes(text.encode())
+def read(content, **selection):
+    """The one conjunction in some text or bytes."""
+    (entry,) = read_all(content.encode() if isinstance(content, str) else content, **selection)
+    return entry.scenario
 
 
 def with_field(text, key, value, which=0):
@@ -102,3 +105,33 @@ def as_table_row(text, number=1):
             place = tuple(map("rtn".index, pair))
             row[f"{letter}_c_{pair}  [km^2]"] = body.uncertainty.covariance_rtn[place] / 1e6
     return {key: str(value) for key, value in row.items()} | {"Pc": "0.00867"}
+
+
+def as_kelvins_row(text, event=7, days=2.5):
+    """The columns of ESA's Kelvins table."""
+    bodies = read(text).bodies
+    primary, secondary = (np.array(body.state_m_mps) for body in bodies)
+    relative = rtn_to_inertial(primary).T @ (secondary - primary)
+    row = {"event_id": event, "time_to_tca": days, "risk": -2, "t_span": 28, "c_span": 2}
+    row |= {"t_j2k_sma": np.linalg.norm(primary[:3]) / 1e3, "t_j2k_inc": 98}
+    names = [f"relative_{kind}_{axis}" for kind in ("position", "velocity") for axis in "rtn"]
+    row |= dict(zip(names, relative, strict=True))
+    for letter, body in zip("tc", bodies, strict=True):
+        covariance, sizes = body.uncertainty.covariance_rtn, body.uncertainty.deviations
+        for i, axis in enumerate(AXES):
+            row[f"{letter}_sigma_{axis}".lower()] = sizes[i]
+            row |= {f"{letter}_c{axis}_{AXES[j]}".lower(): covariance[i, j] / sizes[i] / sizes[j] for j in range(i)}
+    return {key: str(value) for key, value in row.items()}
+
+
+def as_subscriber(text):
+    """The fields of TraCSS's subscriber feed, such as object1XDotValue."""
+    flat, fields = as_flat(text), {}
+    for key, value in flat.items():
+        first, *others = (key + "_VALUE" * (f"{key}_UNIT" in flat)).replace("SAT", "OBJECT").lower().split("_")
+        fields[first + "".join(map(str.capitalize, others))] = value
+    return fields | {"hbrValue": "15"}
+
+
+def as_flat_xml(text, tag="tracssCdm"):
+    return f"<{tag}>{''.join(f'<{key}>{escape(value)}</{key}>' for key, value in as_flat(text).items())}</{tag}>"

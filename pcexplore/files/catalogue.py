@@ -10,6 +10,7 @@ from ..checks import quoted
 from ..scenario.body import ROLES
 from ..scenario.model import Scenario, paper_uncertainty
 from .formats import Part, parts_of
+from .syntax import Document
 
 DATA = Path(__file__).parent / "data"
 _EXAMPLE_FILES = {
@@ -29,17 +30,19 @@ def paper_table() -> dict[str, dict[str, Any]]:
 
 
 def is_built_in(source: str) -> bool:
+    """Whether the source has the form of a built-in name, and so is not a path."""
     return source.startswith(("paper:", "example:"))
 
 
-def part(source: str, near: object = None) -> Part:
-    """A built-in encounter, not yet read."""
+def part(source: str, near: object = None, objects: tuple[str, str] | None = None) -> Part:
+    """A built-in encounter, not yet read. Only element sets use `near` and `objects`."""
     has_elements = _EXAMPLE_FILES.get(source.removeprefix("example:"), "").endswith(".tle")
-    return _example(source, near) if has_elements and near is not None else Part(built_in, source)
+    return _example(source, near, objects) if has_elements and (near is not None or objects) else Part(built_in, source)
 
 
-def _example(source: str, near: object = None) -> Part:
-    return parts_of((DATA / _EXAMPLE_FILES[source.removeprefix("example:")]).read_bytes(), near)[0]
+def _example(source: str, near: object = None, objects: tuple[str, str] | None = None) -> Part:
+    content = (DATA / _EXAMPLE_FILES[source.removeprefix("example:")]).read_bytes()
+    return parts_of(Document(content, near, objects))[0]
 
 
 @cache
@@ -51,7 +54,7 @@ def built_in(source: str) -> Scenario:
     if source not in paper_table():
         examples = ", ".join(f"example:{name}" for name in EXAMPLES)
         raise ValueError(
-            f"no encounter {quoted(source)}: choose from paper:1 to paper:{len(paper_table())}, {examples}"
+            f"there is no encounter {quoted(source)}: choose from paper:1 to paper:{len(paper_table())}, {examples}"
         )
     rows = [paper_table()[source][role] for role in ROLES]
     first, second = ([1e3 * axis_km, *others] for axis_km, *others in rows)

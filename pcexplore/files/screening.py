@@ -1,4 +1,9 @@
-"""The closest approach of two sets of SGP4 mean elements, as a scenario."""
+"""The closest approach of two sets of SGP4 mean elements, as a scenario.
+
+With r and v the relative position and velocity, the distance has a minimum wherever r·v turns from negative to
+positive. A scan brackets each such turn, and Brent's method finds it. Element sets carry no covariance, so a typical
+one is assumed.
+"""
 
 import math
 import re
@@ -6,72 +11,59 @@ from datetime import UTC, date, datetime, timedelta
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
-from sgp4.api import SGP4_ERRORS, Satrec
+import scipy
+from sgp4.api import Satrec
 
 from ..arrays import Array
-from ..checks import DEFAULT_RADIUS_M, WrongType, quoted
+from ..checks import DEFAULT_RADIUS_M
 from ..orbits.j2 import EARTH_RADIUS_M
 from ..scenario.body import Body, bound_state
 from ..scenario.covariance import with_completed
 from ..scenario.model import Scenario
 from ..scenario.uncertainty import Uncertainty
+from .records import DAY_S, utc
 
 # Standard deviations along R, T and N at an element set's epoch, averaged over each class of orbit.
 # Flohrer, Krag and Klinkrad (2008), "Assessment and Categorization of TLE Orbit Errors for the US SSN
 # Catalogue", table 1.
-ASSUMED_M = {
+_ASSUMED_M = {
     "LEO": (102, 471, 126),
     "MEO": (73, 131, 54),
     "GTO": (1960, 3897, 1808),
     "HEO": (824, 1367, 1059),
     "GEO": (359, 432, 86),
 }
-_LOW_M = EARTH_RADIUS_M + 2000e3
-_GEOSTATIONARY_M = (40164e3, 44164e3)
+_LOW_M = EARTH_RADIUS_M + 2000e3  # the top of low orbit
+_GEOSTATIONARY_M = (40164e3, 44164e3)  # within 2,000 km of the geostationary radius
 
-_DAY_S = 86400.0
-_SEARCH_S = 7 * _DAY_S
 _STEP_S = 60.0  # the minima of the distance between two orbits are tens of minutes apart
 _TIME_TOLERANCE_S = 1e-7  # a millimetre at the highest speeds
-_FARTHEST_DAYS = 365  # from an epoch: beyond, SGP4 says nothing of where along its orbit an object is
+_FARTHEST = timedelta(days=365)  # from an epoch: beyond, SGP4 says nothing of where along its orbit an object is
 _J2000, _J2000_DAY = datetime(2000, 1, 1, 12, tzinfo=UTC), 2451545.0
 
 
 class ElementSet(NamedTuple):
+    """One object's mean elements, ready to propagate."""
+
     name: str
     number: str  # in the catalogue, or empty
     model: Satrec
+    remark: str = ""  # what a user should know of how the file gave them
+    decay_date: date | None = None
 
     @property
     def epoch(self) -> datetime:
         return _J2000 + timedelta(self.model.jdsatepoch - _J2000_DAY) + timedelta(self.model.jdsatepochF)
 
     def states(self, start: datetime, seconds: Array) -> tuple[Array, Array]:
-        """SGP4's error codes, and rows of position (m) and velocity (m/s) in its inertial frame, TEME."""
-        days = ((start - self.epoch).total_seconds() + seconds) / _DAY_S
+        """At n times after `start`: SGP4's error codes (n,), and states (n, 6) in m and m/s in its frame, TEME."""
+        days = ((start - self.epoch).total_seconds() + seconds) / DAY_S
         whole = np.full(days.size, self.model.jdsatepoch)
         codes, position_km, velocity_kmps = self.model.sgp4_array(whole, self.model.jdsatepochF + days)
         return codes, 1e3 * np.hstack([position_km, velocity_kmps])
 
 
-def utc(name: str, value: object) -> datetime:
-    """A time from a datetime, or from ISO text with a date or a day of the year.
-
-    It is UTC unless it says.
-    """
-    if isinstance(value, date | np.datetime64):
-        value = str(value)
-    if not isinstance(value, str):
-        raise WrongType(f'{name} must be a time such as "2009-02-10T16:56", not {quoted(value)}')
-    text = value.strip().upper().removesuffix("UTC").strip()
-    try:
-        if ordinal := re.match(r"(\d{4}-\d{3})(?=[T ]|$)", text):
-            text = datetime.strptime(ordinal[1], "%Y-%j").date().isoformat() + text[ordinal.end() :]
-        time = datetime.fromisoformat(text)
-        return time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)
-    except (ValueError, OverflowError):
-        raise ValueError(f'{name} must be a time such as "2009-02-10T16:56", not {quoted(value)}') from None
+Pair = tuple[ElementSet, ElementSet]
 
 
 def conjunction(first: ElementSet, second: ElementSet, near: object = None) -> Scenario:
@@ -79,87 +71,131 @@ def conjunction(first: ElementSet, second: ElementSet, near: object = None) -> S
 
     A date with no time of day asks for the closest approach of that day.
     """
-    if first.number and first.number == second.number:
-        raise ValueError(f"both element sets are of object {first.number}: give one for each of two objects")
     pair = first, second
+    start = max(first.epoch, second.epoch) if near is None else utc("near", near)
+    _check(pair, start, near)
     if near is None:
-        start, span_s, searched = (
-            max(first.epoch, second.epoch),
-            _SEARCH_S,
-            "the week after the later epoch",
-        )
-        time_s = _closest(pair, start, span_s)
+        time_s, found, stopped = _closest(pair, start, 7 * DAY_S, "the week after the later epoch")
+    elif re.search(r"\d[T ]\d", str(near).upper()):
+        time_s, found, stopped = _nearest(pair, start)
     else:
-        start = utc("near", near)
-        if max(abs(start - own.epoch) for own in pair) > timedelta(_FARTHEST_DAYS):
-            raise ValueError(
-                f"near is over a year from the elements' epoch, {_text(first.epoch)}: fetch ones of that time"
-            )
-        if not re.search(r"\d[T ]\d", str(near).upper()):
-            time_s, searched = _closest(pair, start, _DAY_S), "that day"
-        else:
-            time_s, searched = min(_approaches(pair, start, -_DAY_S, _DAY_S), key=abs), ""
+        time_s, found, stopped = _closest(pair, start, DAY_S, "that day")
     time = start + timedelta(seconds=time_s)
+    for own in pair:
+        if own.decay_date and time.date() > own.decay_date:
+            raise ValueError(
+                f"{own.name} re-entered on {own.decay_date} (its DECAY_DATE), before the approach that SGP4 finds "
+                f"at {_text(time)}: search at an earlier time"
+            )
     primary, secondary = (_body(own, own.states(start, np.array([time_s]))[1][0]) for own in pair)
-    ages = " and ".join(f"{(time - own.epoch) / timedelta(1):.1f}" for own in pair)
-    which = f"The closest approach in {searched}" if searched else "The approach nearest that time"
+    ages = " and ".join(f"{(time - own.epoch) / timedelta(days=1):.1f}" for own in pair)
+    remarks = {
+        "assumed": _assumption(pair),
+        "time": f"{found} at {_text(time)}, by SGP4, when the elements are {ages} days old.",
+        "stopped": stopped and f"The search stopped early: {stopped}.",
+        "elements": f"{first.remark} {second.remark}".strip(),
+        "radius": f"Element sets give no size, so the default radius of {DEFAULT_RADIUS_M:g} m is used.",
+    }
     return Scenario(
         primary=primary,
         secondary=secondary,
         coordinates="equinoctial",
         name=f"{first.name} and {second.name}",
         origin="elements",
-        remarks={
-            "assumed": _assumption(pair),
-            "time": f"{which} is at {_text(time)}, by SGP4, when the elements are {ages} days old.",
-            "radius": f"Element sets give no size: the default radius of {DEFAULT_RADIUS_M:g} m is used.",
-        },
+        remarks={topic: remark for topic, remark in remarks.items() if remark},
     )
 
 
-Pair = tuple[ElementSet, ElementSet]
+def _check(pair: Pair, start: datetime, near: object) -> None:
+    first, second = pair
+    if first.number and first.number == second.number:
+        raise ValueError(f"both element sets are of object {first.number}: give one for each of two objects")
+    oldest = max(pair, key=lambda own: abs(start - own.epoch))
+    if abs(start - oldest.epoch) > _FARTHEST:
+        raise ValueError(
+            f"{'the later epoch' if near is None else 'the time asked for'} is over a year from the epoch of "
+            f"{oldest.name}, {_text(oldest.epoch)}: fetch elements of that time"
+        )
+    if not _relative(pair, first.epoch, np.array([0, DAY_S]))[:, :3].any():
+        raise ValueError(
+            f"the element sets of {first.name} and {second.name} are identical, as they are for docked spacecraft, "
+            "so the two have no closest approach"
+        )
+
+
+# The search. Each kind gives the seconds after `start`, the words for what it found, and any reason for stopping early.
+
+
+def _closest(pair: Pair, start: datetime, span_s: float, span_name: str) -> tuple[float, str, str]:
+    """The least distance in a span of time, which may be at one of its ends."""
+    times, stopped = _scan_times(pair, start, 0, span_s)
+    candidates = np.array([*_minima(pair, start, times), times[0], times[-1]])
+    time_s = float(candidates[np.argmin(np.linalg.norm(_relative(pair, start, candidates)[:, :3], axis=1))])
+    searched = "the time searched" if stopped else span_name
+    if times[0] < time_s < times[-1]:
+        return time_s, f"The closest approach in {searched} is", stopped
+    end, beyond = ("start", "before") if time_s == times[0] else ("end", "after")
+    found = f"The objects are closest at the {end} of {searched}, and may be closer {beyond} it. The {end} is"
+    return time_s, found, stopped
+
+
+def _nearest(pair: Pair, start: datetime) -> tuple[float, str, str]:
+    """The minimum of distance that is nearest in time to `start`, within a day."""
+    times, stopped = _scan_times(pair, start, -DAY_S, DAY_S)
+    minima = _minima(pair, start, times)
+    if not minima:
+        raise ValueError(stopped or "the two objects have no closest approach within a day of that time: try another")
+    return min(minima, key=abs), "The approach nearest that time is", stopped
+
+
+def _scan_times(pair: Pair, start: datetime, from_s: float, to_s: float) -> tuple[Array, str]:
+    """Evenly spaced seconds after `start` at which SGP4 can follow both objects, and why any are left out.
+
+    After an object has re-entered, SGP4 can bring it back up and report no error. So each is followed all the way from
+    its epoch, and nothing beyond its first failure is used.
+    """
+    times, stopped = np.arange(from_s, to_s + _STEP_S / 2, _STEP_S), ""
+    for own in pair:
+        epoch_s = _STEP_S * round((own.epoch - start).total_seconds() / _STEP_S)
+        path = np.arange(min(from_s, epoch_s), max(to_s, epoch_s) + _STEP_S / 2, _STEP_S)
+        failures = path[own.states(start, path)[0] != 0]
+        earliest_s = failures[failures < epoch_s].max(initial=-np.inf)
+        latest_s = failures[failures >= epoch_s].min(initial=np.inf)
+        if latest_s <= times[-1]:
+            days = math.ceil(100 * (latest_s - epoch_s) / DAY_S) / 100
+            stopped = (
+                f"SGP4 cannot follow {own.name} past {_text(start + timedelta(seconds=latest_s))}, "
+                f"within {days:.2f} days of its epoch, most likely because it has re-entered"
+            )
+        elif earliest_s >= times[0]:
+            stopped = f"SGP4 cannot follow {own.name} back past {_text(start + timedelta(seconds=earliest_s))}"
+        times = times[(earliest_s < times) & (times < latest_s)]
+        if not times.size:
+            raise ValueError(stopped)
+    return times, stopped
 
 
 def _relative(pair: Pair, start: datetime, seconds: Array) -> Array:
-    """NaN where SGP4 fails, as it does once an object has come down."""
+    """The second object's states (n, 6) relative to the first's. They are NaN where SGP4 fails."""
     return pair[1].states(start, seconds)[1] - pair[0].states(start, seconds)[1]
 
 
-def _approaches(pair: Pair, start: datetime, from_s: float, to_s: float) -> list[float]:
-    """The seconds after `start` of every minimum of distance: where r·v turns from negative to positive."""
+def _minima(pair: Pair, start: datetime, times: Array) -> list[float]:
+    """The time of every minimum of distance between the first and the last of `times`."""
 
-    def closing(seconds: Array) -> Array:
-        relative = _relative(pair, start, seconds)
+    def r_dot_v(seconds: Array | float) -> Array:
+        relative = _relative(pair, start, np.atleast_1d(seconds))
         return np.sum(relative[:, :3] * relative[:, 3:], axis=1)
 
-    times = np.arange(from_s, to_s + _STEP_S / 2, _STEP_S)
-    failure = ""
-    for own in pair:
-        codes = own.states(start, times)[0]
-        if codes.any():  # SGP4 can bring a fallen object back up: stop at its first failure
-            failed = int(np.flatnonzero(codes)[0])
-            failure = f"SGP4 cannot follow {own.name} past {_text(start + timedelta(seconds=times[failed]))}"
-            failure, times = f"{failure}: {SGP4_ERRORS[codes[failed]]}", times[:failed]
-    rates = closing(times)
-    turns = np.flatnonzero((rates[:-1] < 0) & (rates[1:] >= 0))
-    if not turns.size:
-        raise ValueError(
-            failure or "the two objects have no closest approach in the time searched: give another as near"
-        )
+    values = r_dot_v(times)
+    turns = np.flatnonzero((values[:-1] < 0) & (values[1:] >= 0))
     return [
-        brentq(
-            lambda time: closing(np.array([time]))[0],
-            times[i],
-            times[i + 1],
-            xtol=_TIME_TOLERANCE_S,
-        )
+        scipy.optimize.brentq(lambda time: r_dot_v(time)[0], times[i], times[i + 1], xtol=_TIME_TOLERANCE_S)
         for i in turns
     ]
 
 
-def _closest(pair: Pair, start: datetime, span_s: float) -> float:
-    times = np.array(_approaches(pair, start, 0, span_s))
-    return float(times[np.argmin(np.linalg.norm(_relative(pair, start, times)[:, :3], axis=1))])
+# The assumed uncertainty
 
 
 def _orbit_class(model: Satrec) -> str:
@@ -176,20 +212,21 @@ def _orbit_class(model: Satrec) -> str:
 
 
 def _body(own: ElementSet, state: Array) -> Body:
-    uncertainty = Uncertainty.from_deviations(ASSUMED_M[_orbit_class(own.model)])
+    uncertainty = Uncertainty.from_deviations(_ASSUMED_M[_orbit_class(own.model)])
     return with_completed(Body(bound_state(own.name, state), uncertainty, own.name))
 
 
 def _assumption(pair: Pair) -> str:
     classes = dict.fromkeys(_orbit_class(own.model) for own in pair)
-    sizes = "; ".join("{}, {} and {} m".format(*ASSUMED_M[name]) + f" in {name}" for name in classes)
+    sizes = "; ".join("{}, {} and {} m".format(*_ASSUMED_M[name]) + f" in {name}" for name in classes)
     return (
-        "Element sets carry no covariance: this Pc rests on an assumed one, with deviations along R, T and N of "
-        f"{sizes}, times the scale (Flohrer, Krag and Klinkrad 2008). Real errors grow with the elements' age."
+        "Element sets carry no covariance, so this Pc rests on an assumed one. Its standard deviations "
+        f"along R, T and N are {sizes}, times the scale (Flohrer, Krag and Klinkrad 2008). "
+        "Real errors grow with the elements' age."
     )
 
 
 def _text(time: datetime) -> str:
     """To a hundredth of a second."""
     rounded = time + timedelta(milliseconds=5)
-    return f"{rounded:%Y-%m-%d %H:%M:%S}.{math.floor(rounded.microsecond / 1e4):02d} UTC"
+    return f"{rounded:%Y-%m-%d %H:%M:%S}.{rounded.microsecond // 10_000:02d} UTC"

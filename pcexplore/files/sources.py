@@ -1,154 +1,39 @@
-"""The conjunctions that a name, a file or a folder stands for, before any is read.
+"""From a built-in name, a path or uploaded bytes to scenarios.
 
-From a name, a path or uploaded bytes to scenarios.
+A source is first listed as conjunctions that are not yet read, so that a run can share them among its workers.
 """
 
+import gzip
+import io
 import os
 import re
 import warnings
-from dataclasses import replace
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 from datetime import datetime
-from pathlib import Path
-from typing import NamedTuple, Unpack
+from functools import partial
+from numbers import Integral
+from pathlib import Path, PurePosixPath
+from typing import Any, NamedTuple, Unpack
 
-from ..checks import WrongType, quoted
+from ..checks import MAX_FILE_BYTES, WrongType, quoted
 from ..orbits.forces import Dynamics
 from ..scenario.model import Changes, Scenario, Uncertainties
-from . import catalogue
-from .formats import Part, UnknownFormat, elements, parts_of
-from .screening import utc
+from . import catalogue, elements, tables
+from .elements import ChooseObjects
+from .formats import KELVINS, Part, UnknownFormat, parts_of
+from .records import identifier, utc
+from .syntax import HEAD, Document, Row, streamed_rows
 
 PathLike = str | os.PathLike[str]
-MAX_PATH_BYTES = 200_000_000
+MAX_PATH_BYTES = 200_000_000  # reading a file takes several times its size in memory
 # A folder stands for its files of the first kind, and those of the second that hold conjunctions.
 SUFFIXES = (".cdm", ".kvn", ".xml", ".txt", ".json", ".tle", ".2le", ".3le", ".omm")
-TABLE_SUFFIXES = (".csv", ".tsv", ".dat", ".jsonl", ".ndjson")
-
-
-class Conjunction(NamedTuple):
-    """One conjunction of a source, not yet read."""
-
-    source: str  # "table.csv#3" for the third of several
-    part: Part
-    identity: object  # its repr differs whenever the conjunction does
-
-
-def expand(source: PathLike, near: object = None) -> tuple[list[Conjunction], str]:
-    """The conjunctions of a name, file or folder, and a sentence on any files that were passed over.
-
-    A file that cannot be read is one conjunction, which raises the error when it is read.
-    """
-    name = source_name(source)
-    folder = Path(os.path.expanduser(name))
-    if not name or catalogue.is_built_in(name) or not os.path.isdir(folder):
-        return _attempt(name, near), ""
-    try:
-        paths = [path for path in sorted(folder.iterdir()) if not path.name.startswith(".")]
-    except OSError as error:
-        return [_failed(name, error)], ""
-    found, others = [], []
-    for path in paths:
-        suffix = path.suffix.lower() if path.is_file() else ""
-        own = _attempt(str(path), near) if suffix in SUFFIXES + TABLE_SUFFIXES else []
-        if own and (suffix in SUFFIXES or not isinstance(own[0].identity, UnknownFormat)):
-            found += own
-        else:
-            others.append(path.name + "/" * path.is_dir())
-    if not found:
-        wanted = ", ".join(SUFFIXES + TABLE_SUFFIXES)
-        found = [
-            _failed(
-                name,
-                IsADirectoryError(f"the folder {name!r} has no conjunction in a file named {wanted}"),
-            )
-        ]
-    passed_over = f"passed over in {name}, as not files of conjunctions: {', '.join(others)}"
-    return found, passed_over if others else ""
-
-
-def conjunctions(name: str, near: object = None) -> list[Conjunction]:
-    """Those of a built-in name or of one file.
-
-    Only element sets leave the time open: others say so.
-    """
-    found = _split(name, near)
-    if near is None:
-        return found
-    utc("near", near)
-    if found and found[0].part.read is elements.read:
-        return found
-    return [own._replace(part=Part(_untimed, own.part)) for own in found]
-
-
-def _untimed(part: Part) -> Scenario:
-    scenario = part.scenario()
-    unused = "The time given as near is not used: only element sets leave the closest approach open."
-    return replace(scenario, remarks={**scenario.remarks, "near": unused})
-
-
-def _split(name: str, near: object) -> list[Conjunction]:
-    if catalogue.is_built_in(name):
-        return [Conjunction(name, catalogue.part(name, near), None)]
-    whole = os.path.expanduser(name)
-    numbered = None if os.path.exists(whole) else re.fullmatch(r"(.+)#(\d{1,9})", whole)
-    path = Path(numbered[1] if numbered else whole)
-    content = _read_bytes(path)
-    parts = parts_of(content, near)
-    if numbered:
-        place = int(numbered[2])
-        if not 1 <= place <= len(parts):
-            raise ValueError(f"{str(path)!r} has no conjunction {place}: they are numbered 1 to {len(parts)}")
-        return [Conjunction(name, parts[place - 1], parts[place - 1].data)]
-    if len(parts) == 1:
-        return [Conjunction(name, parts[0], content)]
-    return [Conjunction(f"{name}#{place}", part, part.data) for place, part in enumerate(parts, start=1)]
-
-
-def _attempt(name: str, near: object) -> list[Conjunction]:
-    try:
-        return conjunctions(name, near)
-    except (ValueError, OSError) as error:
-        return [_failed(name, error)]
-
-
-def _failed(name: str, error: Exception) -> Conjunction:
-    return Conjunction(name, Part(_raise, error.with_traceback(None)), error)
-
-
-def _raise(error: Exception) -> Scenario:
-    raise error
-
-
-def source_name(source: PathLike) -> str:
-    """The source as text, if it is a name or a path."""
-    if not isinstance(source, str | os.PathLike):
-        raise WrongType(f'source must be a name such as "paper:1", or the path of a file, not {quoted(source)}')
-    return os.fspath(source)
-
-
-def _read_bytes(path: Path) -> bytes:
-    try:
-        with path.open("rb") as file:
-            size = os.fstat(file.fileno()).st_size  # zero for a pipe
-            content = b"" if size > MAX_PATH_BYTES else file.read((size or MAX_PATH_BYTES) + 1)
-    except FileNotFoundError:
-        raise FileNotFoundError(
-            f"no file {str(path)!r}: give a CDM, a scenario file, element sets, or a name such as paper:1"
-        ) from None
-    if max(size, len(content)) > MAX_PATH_BYTES:
-        raise ValueError(f"the file is over the limit of {MAX_PATH_BYTES // 10**6} MB: split it")
-    return content
-
-
-_MOST_NAMED = 10  # faults in one warning
-
-
-class Entry(NamedTuple):
-    """One conjunction of an upload: its scenario, or what is wrong with it."""
-
-    label: str
-    scenario: Scenario | None
-    error: str = ""
+OTHER_SUFFIXES = (".csv", ".tsv", ".dat", ".jsonl", ".ndjson", ".gz", ".zip")
+_MOST_NAMED = 10  # faults in one warning, which should fit on a screen
 
 
 def load(
@@ -163,19 +48,25 @@ def load(
     coordinates: str | None = None,
     correlated: bool | None = None,
     near: str | datetime | None = None,
+    objects: Sequence[str | int] | None = None,
+    event: str | int | None = None,
 ) -> Scenario:
     """Open one conjunction.
 
     Parameters
     ----------
     source : str or path
-        "paper:1" to "paper:22", "example:NAME", or a file of up to 200 MB: a CDM, a scenario file, two
-        element sets, or a table. "table.csv#3" is the third conjunction of a file with several.
+        "paper:1" to "paper:22", "example:NAME", or a file of up to 200 MB: a CDM, a scenario file, element
+        sets or a table, which may be in a gzip or zip file. "table.csv#3" is the third conjunction of a file.
     lead, uncertainty, scale, radius, half_window_s, dynamics, coordinates, correlated : optional
         As in `Scenario.vary`, in m and s. They override what the source says.
     near : str or datetime, optional
         For element sets: take the approach nearest this time (UTC), or the closest on this date. By
         default it is the closest in the week after the later epoch.
+    objects : pair of str or int, optional
+        For a catalogue of element sets: the primary and the secondary, each by its number or its name.
+    event : str or int, optional
+        Consider only the messages whose `Scenario.event` this is, such as an `event_id` of ESA's Kelvins table.
 
     Returns
     -------
@@ -187,15 +78,17 @@ def load(
     20
     >>> round(load("example:iridium-cosmos").miss_distance_m)
     698
+    >>> load("example:iridium-cosmos", objects=(22675, "Iridium 33")).primary.name
+    'COSMOS 2251'
     """
-    name = source_name(source)
-    if os.path.isdir(os.path.expanduser(name)) and not catalogue.is_built_in(name):
+    name = _source_name(source)
+    if _is_folder(name):
         raise IsADirectoryError(f"{name!r} is a folder: give one of its files, or call pcexplore.load_all")
-    found = conjunctions(name, near)
+    found = conjunctions(name, near, objects, event)
     if len(found) > 1:
         raise ValueError(
-            f"{name!r} holds {len(found):,} conjunctions: call pcexplore.load_all({name!r}) for a list of them, "
-            f"or load({found[0].source!r}) for the first"
+            f"{name!r} holds {len(found):,} conjunctions: call pcexplore.load_all for a list of them, "
+            f"or open {found[0].source!r} for the first"
         )
     scenario = found[0].part.scenario()
     return scenario.vary(
@@ -210,7 +103,14 @@ def load(
     )
 
 
-def load_all(source: PathLike, *, near: str | datetime | None = None, **changes: Unpack[Changes]) -> list[Scenario]:
+def load_all(
+    source: PathLike,
+    *,
+    near: str | datetime | None = None,
+    objects: Sequence[str | int] | None = None,
+    event: str | int | None = None,
+    **changes: Unpack[Changes],
+) -> list[Scenario]:
     """Open every conjunction of a file or folder, in order.
 
     A row or file that cannot be read is left out and named in a warning. If none can, it is an error.
@@ -219,7 +119,9 @@ def load_all(source: PathLike, *, near: str | datetime | None = None, **changes:
     ----------
     source : str or path
         A folder, or anything that `load` opens.
-    near, **changes
+    event : str or int, optional
+        Open only the messages of this event. ESA's Kelvins table is then read a row at a time, and may be of any size.
+    near, objects, **changes
         The keywords of `load`.
 
     Returns
@@ -231,7 +133,7 @@ def load_all(source: PathLike, *, near: str | datetime | None = None, **changes:
     >>> [scenario.radius_m for scenario in load_all("example:routine")]
     [15.0]
     """
-    found, passed_over = expand(source, near)
+    found, passed_over = expand(source, near, objects, event)
     scenarios, faults = [], []
     for conjunction in found:
         try:
@@ -246,33 +148,331 @@ def load_all(source: PathLike, *, near: str | datetime | None = None, **changes:
     if faults:
         heading = f"{len(faults):,} of {len(found):,} conjunctions cannot be read, and are left out:"
         if len(faults) > _MOST_NAMED:
-            faults[_MOST_NAMED:] = ["and more, which pcexplore pc lists"]
+            faults[_MOST_NAMED:] = ["The command pcexplore pc lists the rest."]
         warnings.warn("\n  ".join([heading, *faults]), stacklevel=2)
     if passed_over:
         warnings.warn(passed_over, stacklevel=2)
     return varied
 
 
-def read_all(content: bytes) -> list[Entry]:
-    """Every conjunction in a file's bytes.
+class Entry(NamedTuple):
+    """One conjunction of an upload: its scenario, or what is wrong with it."""
 
-    It raises if the file, or its only conjunction, cannot be read.
+    label: str
+    scenario: Scenario | None
+    error: str = ""
+
+
+def read_all(content: bytes, *, near: object = None, objects: object = None, event: object = None) -> list[Entry]:
+    """Every conjunction in the bytes of an uploaded file. The keywords are those of `load`.
+
+    It raises a ValueError if the file, or its only conjunction, cannot be read. For a catalogue of element sets with no
+    `objects`, that is `ChooseObjects`, which lists them.
     """
-    parts = parts_of(content)
-    if len(parts) == 1:
-        return [Entry("", parts[0].scenario())]
+    selection = Selection(near, objects, event)
+    found = _selected(_in_file("", _buffered(io.BytesIO, content), selection, MAX_FILE_BYTES), selection)
+    if len(found) == 1:
+        return [Entry("", found[0].part.scenario())]
     entries = []
-    for place, part in enumerate(parts, start=1):
+    for conjunction in found:
+        label = conjunction.source.replace("#", "conjunction ")
         try:
-            entries.append(Entry(f"conjunction {place}", part.scenario()))
+            entries.append(Entry(label, conjunction.part.scenario()))
         except ValueError as error:
-            entries.append(Entry(f"conjunction {place}", None, str(error)))
+            entries.append(Entry(label, None, str(error)))
     return entries
 
 
-def from_bytes(content: bytes) -> Scenario:
-    """The one conjunction in a file's bytes."""
-    parts = parts_of(content)
-    if len(parts) > 1:
-        raise ValueError(f"the file holds {len(parts):,} conjunctions: call pcexplore.load_all for a list of them")
-    return parts[0].scenario()
+# The conjunctions that a source stands for
+
+
+class Conjunction(NamedTuple):
+    """One conjunction of a source, not yet read."""
+
+    source: str  # "table.csv#3" for the third of several
+    part: Part
+    identity: object  # under the same `Selection`, its repr differs whenever the conjunction does
+
+
+@dataclass
+class Selection:
+    """The keywords of `load` that choose among the conjunctions of a source. Making one checks them."""
+
+    near: Any = None
+    objects: Any = None  # becomes a pair of str
+    event: Any = None  # becomes a str
+
+    def __post_init__(self) -> None:
+        if self.near is not None:
+            utc("near", self.near)
+        if self.objects is not None:
+            wanted = f"objects must be two catalogue numbers or names, as in (25544, 20580), not {quoted(self.objects)}"
+            if not isinstance(self.objects, tuple | list) or len(self.objects) != 2:
+                raise WrongType(wanted)
+            self.objects = tuple(_number_or_name(own, wanted) for own in self.objects)
+        if self.event is not None:
+            self.event = _number_or_name(self.event, f"event must be a number or a name, not {quoted(self.event)}")
+
+    def given(self) -> dict[str, Any]:
+        """Those that were given, by keyword."""
+        return {key: value for key, value in vars(self).items() if value is not None}
+
+
+def _number_or_name(value: object, wanted: str) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | Integral) or not str(value).strip():
+        raise WrongType(wanted)
+    return identifier(str(value))
+
+
+class _NoSuchEvent(ValueError):
+    """In a folder, a file that is about other events is no fault."""
+
+
+def expand(
+    source: PathLike, near: object = None, objects: object = None, event: object = None
+) -> tuple[list[Conjunction], str]:
+    """The conjunctions of a name, file or folder, and a sentence on any files that were passed over.
+
+    A file that cannot be read is one conjunction, which raises the error when it is read.
+    """
+    name, selection = _source_name(source), Selection(near, objects, event)
+    if not _is_folder(name):
+        return _attempt(name, selection), ""
+    try:
+        paths = [path for path in sorted(Path(os.path.expanduser(name)).iterdir()) if not path.name.startswith(".")]
+    except OSError as error:
+        return [_failed(name, error)], ""
+    found, others = [], []
+    for path in paths:
+        suffix = path.suffix.lower() if path.is_file() else ""
+        own = _attempt(str(path), selection) if suffix in SUFFIXES + OTHER_SUFFIXES else []
+        if not own or (suffix in OTHER_SUFFIXES and isinstance(own[0].identity, UnknownFormat)):
+            others.append(path.name + "/" * path.is_dir())
+        elif not isinstance(own[0].identity, _NoSuchEvent):
+            found += own
+    if not found:
+        wanted = "conjunction" if event is None else f"message of the event {quoted(selection.event)}"
+        suffixes = ", ".join(SUFFIXES + OTHER_SUFFIXES)
+        found = [_failed(name, IsADirectoryError(f"the folder {name!r} has no {wanted} in a file named {suffixes}"))]
+    passed_over = f"these were passed over in {name}, as they are not files of conjunctions: {', '.join(others)}"
+    return found, passed_over if others else ""
+
+
+def conjunctions(name: str, near: object = None, objects: object = None, event: object = None) -> list[Conjunction]:
+    """The conjunctions of a built-in name or of one file. It raises an error if the file cannot be read."""
+    selection = Selection(near, objects, event)
+    if catalogue.is_built_in(name):
+        return _selected([Conjunction(name, catalogue.part(name, near, selection.objects), None)], selection)
+    numbered = None if os.path.exists(os.path.expanduser(name)) else re.fullmatch(r"(.+)#(\d{1,9})", name)
+    path = numbered[1] if numbered else name
+    try:
+        with _buffered(io.FileIO, os.path.expanduser(path)) as file:
+            found = _in_file(path, file, selection, MAX_PATH_BYTES)
+    except FileNotFoundError:
+        raise FileNotFoundError(
+            f"there is no file {path!r}: give a CDM, a scenario file, element sets, or a name such as paper:1"
+        ) from None
+    except ChooseObjects as error:
+        error.args = (f"{error}, with objects=(A, B) in Python or --objects A B on the command line",)
+        raise
+    if numbered:
+        place = int(numbered[2])
+        chosen = [own for own in found if own.source == f"{path}#{place}" or (own.source == path and place == 1)]
+        if not chosen:
+            among = f": they are numbered 1 to {len(found)}" if event is None else " in that event"
+            raise ValueError(f"{path!r} has no conjunction {place}{among}")
+        found = [Conjunction(name, chosen[0].part, chosen[0].part.data)]
+    return _selected(found, selection)
+
+
+def _source_name(source: PathLike) -> str:
+    if not isinstance(source, str | os.PathLike):
+        raise WrongType(f'source must be a name such as "paper:1", or the path of a file, not {quoted(source)}')
+    return os.fspath(source)
+
+
+def _is_folder(name: str) -> bool:
+    return not catalogue.is_built_in(name) and os.path.isdir(os.path.expanduser(name))
+
+
+def _attempt(name: str, selection: Selection) -> list[Conjunction]:
+    try:
+        return conjunctions(name, **selection.given())
+    except (ValueError, OSError) as error:
+        return [_failed(name, error)]
+
+
+def _failed(name: str, error: Exception) -> Conjunction:
+    error.__context__ = None  # like the traceback, it would keep the whole file in memory
+    return Conjunction(name, Part(_raise, error.with_traceback(None)), error)
+
+
+def _raise(error: Exception) -> Scenario:
+    raise error
+
+
+def _selected(found: list[Conjunction], selection: Selection) -> list[Conjunction]:
+    """Those of the event asked for, each with a note on any keyword that does not apply to it."""
+    if selection.event is not None:
+        found = _of_event(found, selection.event)
+    unused = {}
+    if selection.near is not None:
+        unused["near"] = "The time given as near is not used, since only element sets leave the closest approach open."
+    if selection.objects is not None:
+        unused["objects"] = "The choice of objects is not used, since it applies only to a catalogue of element sets."
+    return [
+        own._replace(part=Part(_with_remarks, (own.part, unused)))
+        if unused and own.part.read is not elements.read
+        else own
+        for own in found
+    ]
+
+
+def _with_remarks(data: tuple[Part, dict[str, str]]) -> Scenario:
+    part, remarks = data
+    scenario = part.scenario()
+    return replace(scenario, remarks={**scenario.remarks, **remarks})
+
+
+def _of_event(found: list[Conjunction], event: str) -> list[Conjunction]:
+    """A message that cannot be read may belong to the event, so it is kept, and reported later."""
+    kept, others = [], []
+    for own in found:
+        try:
+            own_event = own.part.scenario().event
+        except ValueError:
+            own_event = event
+        if own_event == event:
+            kept.append(own)
+        elif own_event is not None:
+            others.append(own_event)
+    if not kept:
+        raise _no_such_event(event, others[0] if others else None)
+    return kept
+
+
+def _no_such_event(event: str, example: str | None) -> _NoSuchEvent:
+    hint = "it names no events" if example is None else f"its first event is {quoted(example)}"
+    return _NoSuchEvent(f"the file has no event {quoted(event)}: {hint}")
+
+
+# One file, which may be an archive
+
+_SAVE_AS_CSV = "this is an Excel workbook or another spreadsheet, which pcexplore does not read: save the sheet as CSV"
+# How the files begin that are not text, and what to say of each.
+_NOT_TEXT = {
+    rb"\xd0\xcf\x11\xe0": _SAVE_AS_CSV,
+    rb"BZh[1-9]|\xfd7zXZ|7z\xbc\xaf|Rar!": "pcexplore opens only gzip and zip archives: unpack this one",
+    rb".{257}ustar[\0 ]": "this is a tar archive, which pcexplore does not open: unpack it first",
+    rb"\x1f\x8b|PK\x03\x04": "the archive holds another archive: unpack it first",
+}
+
+
+def _in_file(name: str, file: io.BufferedReader, selection: Selection, limit: int) -> list[Conjunction]:
+    """The conjunctions of an open file. No more than `limit` bytes of it, once unpacked, are kept in memory."""
+    with suppress(MemoryError), _unpacked(file) as members:
+        if len(members) > 1:
+            parts = _parts_of_members(members, selection, limit)
+        else:
+            stream = members[0].open()
+            if selection.event is not None and _is_kelvins_table(stream.peek()):
+                return _kelvins_event(name, stream, selection.event, limit)
+            content = _content(stream, limit)
+            parts = parts_of(Document(content, selection.near, selection.objects))
+            if len(parts) == 1:
+                return [Conjunction(name, parts[0], content)]
+        return [Conjunction(f"{name}#{place}", part, part.data) for place, part in enumerate(parts, start=1)]
+    raise ValueError("there is not enough memory to read this file: split it into smaller ones")
+
+
+class _Member(NamedTuple):
+    """One file of an archive."""
+
+    name: str
+    open: Callable[[], io.BufferedReader]
+
+
+@contextmanager
+def _unpacked(file: io.BufferedReader) -> Iterator[list[_Member]]:
+    """The files in a gzip or zip archive, or else the file itself. They are unpacked only as they are read."""
+    start = file.peek()
+    if not start.startswith((b"\x1f\x8b", b"PK\x03\x04", b"PK\x05\x06")):
+        yield [_Member("", lambda: file)]
+        return
+    try:
+        if start.startswith(b"PK"):
+            with zipfile.ZipFile(file) as archive:
+                yield [_Member(name, partial(_buffered, archive.open, name)) for name in _zipped_names(archive)]
+        else:
+            yield [_Member("", partial(_buffered, gzip.open, file))]
+    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError):
+        raise ValueError(
+            "the archive cannot be unpacked, as it is damaged, incomplete or locked with a password"
+        ) from None
+
+
+def _buffered(opener: Callable[[Any], Any], source: object) -> io.BufferedReader:
+    return io.BufferedReader(opener(source), HEAD)  # so that `peek` shows enough to tell the kind of file
+
+
+def _zipped_names(archive: zipfile.ZipFile) -> list[str]:
+    """Its only file, or else those that a folder would stand for."""
+    names = sorted(set(archive.namelist()))
+    if "xl/workbook.xml" in names or "xl/workbook.bin" in names or {"mimetype", "content.xml"} <= set(names):
+        raise ValueError(_SAVE_AS_CSV)
+    names = [name for name in names if not (name.endswith("/") or PurePosixPath(name).name.startswith("."))]
+    if len(names) > 1:
+        names = [name for name in names if PurePosixPath(name).suffix.lower() in SUFFIXES + OTHER_SUFFIXES]
+    if not names:
+        raise UnknownFormat("the archive holds no file of conjunctions")
+    return names
+
+
+def _parts_of_members(members: list[_Member], selection: Selection, limit: int) -> list[Part]:
+    """A file that cannot be read is one part, which raises the error. The limit is on all the files together."""
+    parts, size = [], 0
+    for member in members:
+        content = _content(member.open(), limit, size)
+        size += len(content)
+        try:
+            parts += parts_of(Document(content, selection.near, selection.objects))
+        except ValueError as error:
+            parts.append(Part(_raise, ValueError(f"{member.name}: {error}")))
+    return parts
+
+
+def _content(stream: io.BufferedReader, limit: int, already_read: int = 0) -> bytes:
+    """All the bytes of a text file. An archive may understate its size, so they are counted as they come."""
+    head, content = stream.peek(), io.BytesIO()
+    for start, advice in _NOT_TEXT.items():
+        if re.match(start, head, re.DOTALL):
+            raise UnknownFormat(advice)
+    size_on_disk = os.fstat(stream.fileno()).st_size if isinstance(stream.raw, io.FileIO) else 0
+    while max(size_on_disk, already_read + content.tell()) <= limit:
+        if not content.write(stream.read(HEAD)):
+            return content.getvalue()
+    advice = "open one event of this table at a time" if _is_kelvins_table(head) else "split it into smaller files"
+    raise ValueError(f"the content of the file is over the limit of {limit // 10**6} MB: {advice}")
+
+
+def _is_kelvins_table(head: bytes) -> bool:
+    with suppress(ValueError):
+        document = Document(head)
+        return KELVINS.recognises(document) and isinstance(document.records[0], Row)
+    return False
+
+
+def _kelvins_event(name: str, stream: io.BufferedReader, event: str, limit: int) -> list[Conjunction]:
+    """The rows of one event, numbered by their places in the whole table. No other row is kept in memory."""
+    found, size, first_event = [], 0, None
+    for place, row in enumerate(streamed_rows(stream), start=1):
+        own_event = identifier(row.cell("EVENT_ID"))
+        first_event = first_event or own_event
+        if own_event == event:
+            found.append(Conjunction(f"{name}#{place}", Part(tables.read_kelvins, row), row))
+            size += len(row.text)
+            if size > limit:
+                raise ValueError(f"the rows of event {quoted(event)} are over the limit of {limit // 10**6} MB")
+    if not found:
+        raise _no_such_event(event, first_event)
+    return found

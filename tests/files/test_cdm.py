@@ -8,11 +8,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pcexplore as pcx
-from pcexplore.files.sources import from_bytes
+from pcexplore.files.sources import read_all
 from pcexplore.orbits.frames import rtn_to_inertial
 from tests.forms import (
     as_csv,
     as_flat,
+    as_flat_xml,
+    as_kelvins_row,
+    as_subscriber,
     as_table_row,
     as_xml,
     read,
@@ -52,6 +55,10 @@ FORMS = {
     "flat JSON with nulls": lambda t: json.dumps([as_flat(t) | {"SAT1_X_UNIT": None, "SAT1_HBR": None}]).encode(),
     "flat JSON with numbers": lambda t: re.sub(r'"(-?[\d.]+(e.\d+)?)"', r"\1", json.dumps(as_flat(t))).encode(),
     "TraCSS": lambda t: json.dumps({"tracssCdms": [as_flat(t)], "count": 1}).encode(),
+    "TraCSS's flat XML": lambda t: f"<tracssCdms>{as_flat_xml(t)}</tracssCdms>".encode(),
+    "TraCSS's subscriber feed": lambda t: json.dumps({"cdm_v2": [as_subscriber(t)]}).encode(),
+    "TraCSS's subscriber feed in metres": lambda t: json.dumps(as_subscriber(in_metres(t))).encode(),
+    "EU SST": lambda t: json.dumps({"value": [{"missDistance": 151.2, "cdmAsXml": as_xml(t)}]}).encode(),
     "CSV": lambda t: as_csv([as_flat(t)], quoting=1).encode(),
     "CSV in metres": lambda t: as_csv([as_flat(in_metres(t))]).encode(),
     "CSV with a title": lambda t: ("Events, as of today\n\n" + as_csv([as_flat(t)], delimiter="\t")).encode(),
@@ -64,7 +71,7 @@ FORMS = {
 
 @pytest.mark.parametrize("form", FORMS)
 def test_forms_that_read_as_equal(cdm_text, form):
-    found, expected = from_bytes(FORMS[form](cdm_text)), read(cdm_text)
+    found, expected = read(FORMS[form](cdm_text)), read(cdm_text)
     assert found.radius_m == 15
     for ours, theirs in zip(found.bodies, expected.bodies, strict=True):
         np.testing.assert_allclose(ours.state_m_mps, theirs.state_m_mps, rtol=1e-15)
@@ -150,6 +157,39 @@ def test_a_covariance_in_xyz_is_turned_to_rtn(cdm_text, frame):
         read(with_lines(text, f"ALT_COV_REF_FRAME = {other}", ""))
 
 
+@pytest.mark.parametrize(
+    ("change", "note"),
+    [
+        (lambda t: with_field(t, "COVARIANCE_METHOD", "DEFAULT", 1), "OBJECT2's covariance is a default value"),
+        (lambda t: with_lines(t, "CSCALE_FACTOR = 2.5", "CSCALE_FACTOR = 1"), "scale factor of 2.5. It is not applied"),
+        (lambda t: with_lines(t, "", "COMMENT Covariance Scale Factor = 3"), "OBJECT2 states a covariance scale"),
+    ],
+)
+def test_a_field_that_qualifies_the_covariance_is_noted(cdm_text, change, note):
+    (found,) = read(change(cdm_text)).notes
+    assert note in found
+
+
+def test_a_stated_pc_may_be_in_per_cent(cdm_text):
+    assert read(with_field(cdm_text, "COLLISION_PROBABILITY", "0.5 [%]")).stated_pc == 0.005
+
+
+def test_messages_on_one_conjunction_share_an_event(cdm_text):
+    def at(tca, text=cdm_text):
+        return read(with_field(text, "TCA", tca))
+
+    first = read(cdm_text)
+    assert first.event == "99991 and 99992 near 2030-01-03 04:00"
+    assert first.time_to_tca_s == 2 * 86400 + 4 * 3600 + 5 * 60 + 6
+    swapped = with_field(with_field(cdm_text, "OBJECT_DESIGNATOR", "000099992"), "OBJECT_DESIGNATOR", "99991", 1)
+    assert at("2030-003T04:04:58", swapped).event == first.event
+    assert at("2030-01-03T23:59:59.9").event == at("2030-01-04T00:00:00.1").event
+    assert at("2030-01-03T04:50:00").event != first.event  # half an orbit later
+    assert read(with_field(cdm_text, "OBJECT_DESIGNATOR", "5", 1)).event != first.event
+    assert (at("soon").event, at("soon").time_to_tca_s) == (None, None)
+    assert read(with_field(cdm_text, "CREATION_DATE", None)).time_to_tca_s is None
+
+
 def test_a_stated_miss_that_disagrees_is_noted(cdm_text):
     assert "states a miss distance of 900 m" in read(with_field(cdm_text, "MISS_DISTANCE", "900 [m]")).notes[0]
 
@@ -192,7 +232,8 @@ def test_degenerate_covariances_work_and_a_repair_is_noted(cdm_text, change, rep
         (lambda t: with_field(t, "REF_FRAME", "TEME"), "OBJECT1: REF_FRAME is 'TEME'"),
         (lambda t: with_field(t, "REF_FRAME", "ITRF"), "give both in one frame"),
         (lambda t: t + "X = 1\n", "OBJECT2: X is given more than once"),
-        (lambda t: t + t, "2 conjunctions: call pcexplore.load_all"),
+        (lambda t: re.sub(r"(?m)^C[RTN]\w*_[RTN]\w* .*", "CSIG3EIGVEC3 = 3 2 1 1 0 0 0 1 0 0 0 1", t), "eigenvectors"),
+        (lambda t: '<opm id="CCSDS_OPM_VERS" version="2.0"><X>7000</X></opm>', "OPM.*one orbit"),
         (lambda t: t.partition("= OBJECT2")[0], "OBJECT2 is missing"),
         (lambda t: "Dear operator", "not a CDM"),
         (lambda t: "", "empty"),
@@ -212,6 +253,7 @@ WRITERS = [
     lambda t: json.dumps(as_flat(t)),
     lambda t: as_csv([as_flat(t)]),
     lambda t: as_csv([as_table_row(t)]),
+    lambda t: as_csv([as_kelvins_row(t)]),
 ]
 
 
@@ -221,5 +263,6 @@ def test_damage_gives_a_sound_scenario_or_a_value_error(cdm_text, place, length,
     content = write(cdm_text).encode()
     start = int(place * len(content))
     with contextlib.suppress(ValueError):
-        scenario = from_bytes(content[:start] + inserted + content[start + length :])
-        assert np.isfinite([scenario.miss_distance_m, scenario.rel_speed_mps, scenario.radius_m]).all()
+        entries = read_all(content[:start] + inserted + content[start + length :])
+        for scenario in filter(None, (entry.scenario for entry in entries)):
+            assert np.isfinite([scenario.miss_distance_m, scenario.rel_speed_mps, scenario.radius_m]).all()

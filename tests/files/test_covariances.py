@@ -11,11 +11,13 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import pcexplore as pcx
+from pcexplore.encounter.cloud import cloud_of
+from pcexplore.files.catalogue import DATA
 from pcexplore.methods.input_notes import input_notes, square_mass
 from pcexplore.orbits import kepler
 from pcexplore.orbits.elements import keplerian_to_state
 from pcexplore.orbits.frames import rtn_to_inertial
-from pcexplore.scenario.covariance import mixing, velocity_response
+from pcexplore.scenario.covariance import velocity_response
 from pcexplore.scenario.uncertainty import factor, with_deviations
 from tests.forms import as_flat, read, with_covariance, with_drag, with_field, with_lines
 
@@ -40,7 +42,7 @@ def test_the_completion_follows_the_orbit_and_keeps_its_energy(eccentricity, ano
 @pytest.fixture(scope="module")
 def curved():
     """A cloud of 25 km, whose Pc comes from its bend alone."""
-    return (pcx.scenario.catalogue.DATA / "curved.cdm").read_text()
+    return (DATA / "curved.cdm").read_text()
 
 
 @pytest.mark.parametrize(
@@ -144,7 +146,10 @@ def test_mixing_keeps_each_covariance_and_adds_the_cross_term(drag, position_onl
     text, vectors = drag
     scenario = read(re.sub(VELOCITY_TERM, "", text) if position_only else text).vary(correlated=True)
     first, second = (factor(body.uncertainty)[0] for body in scenario.bodies)
-    first, second = first @ mixing(scenario)[: first.shape[1]], second @ mixing(scenario)[first.shape[1] :]
+    first, second = (
+        first @ cloud_of(scenario).mixing[: first.shape[1]],
+        second @ cloud_of(scenario).mixing[first.shape[1] :],
+    )
     np.testing.assert_allclose(first @ first.T, scenario.primary.uncertainty.covariance_rtn, atol=1e-7)
     kept = slice(3 if position_only else 6)
     np.testing.assert_allclose((first @ second.T)[kept, kept], np.outer(*vectors)[kept, kept], atol=1e-7)

@@ -1,32 +1,35 @@
-"""A scenario from states and covariances that a file states at closest approach."""
+"""A scenario from the states and covariances that a CDM or a table states at closest approach."""
 
 import math
 from collections.abc import Iterable, Mapping
+from datetime import datetime, timedelta
 from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
-from ...checks import number
-from ...orbits.j2 import EARTH_RADIUS_M
-from ...scenario import covariance
-from ...scenario.body import ROLES, Body
-from ...scenario.model import Scenario
-from ...scenario.uncertainty import Uncertainty
-from ..syntax.record import Section
+from ..arrays import Array
+from ..checks import number
+from ..orbits.j2 import EARTH_RADIUS_M
+from ..scenario import covariance
+from ..scenario.body import ROLES, Body
+from ..scenario.model import Scenario
+from ..scenario.uncertainty import Uncertainty
+from .records import Section, identifier
 
-_LARGEST_TERM = 1e29
-_MISS_SLACK_M, _MISS_SLACK = 1.0, 0.01  # how far a stated miss distance may be from the states'
+# The axes of a covariance, as CDMs and ESA's table name them.
+AXES = ("R", "T", "N", "RDOT", "TDOT", "NDOT")
+LARGEST_TERM = 1e29  # of a covariance, in SI units: products of larger ones would overflow
+_EVENT_SPAN = timedelta(minutes=30)  # less than half of any orbit, after which the same two objects may meet again
 
 
 class Stated(NamedTuple):
-    """One object as the file gives it, in SI units: an inertial state, and the rest along R, T and N."""
+    """One object as the file gives it, in SI units."""
 
     name: str
-    state: tuple[float, ...]
-    covariance: Array
-    rounding: Array  # how far printing may have moved each term of the covariance
-    shared: Array | None = None
+    state: tuple[float, ...]  # inertial position and velocity
+    covariance: Array  # (6, 6), along R, T and N
+    rounding: Array  # (6, 6): how far printing may have moved each term of the covariance
+    shared: Array | None = None  # (6,): the drag error that both objects share, along R, T and N
 
 
 def read_terms(section: Section, terms: Iterable[tuple[str, str, int, int]]) -> tuple[Array, Array]:
@@ -36,36 +39,54 @@ def read_terms(section: Section, terms: Iterable[tuple[str, str, int, int]]) -> 
         name = f"{section.title}: covariance term {key}"
         if key not in section.fields:
             raise ValueError(f"{name} is missing")
-        value = number(name, section.number(key, unit), -_LARGEST_TERM, _LARGEST_TERM)
+        value = number(name, section.number(key, unit), -LARGEST_TERM, LARGEST_TERM)
         matrix[row, column] = matrix[column, row] = value
         rounding[row, column] = rounding[column, row] = abs(value) * section.rounding(key)
     return matrix, rounding
 
 
+def event_of(objects: Iterable[str], tca: datetime | None) -> str | None:
+    """A name that successive messages on a conjunction share, from its objects' numbers and its time.
+
+    The time moves a little from one message to the next, so it is rounded. The objects are sorted, since each
+    operator's messages put their own first.
+    """
+    names = sorted(map(identifier, objects))
+    if not (tca and all(names)) or tca.year == datetime.max.year:
+        return None
+    midnight = tca.replace(hour=0, minute=0, second=0, microsecond=0)
+    rounded = midnight + round((tca - midnight) / _EVENT_SPAN) * _EVENT_SPAN
+    return f"{' and '.join(names)} near {rounded:%Y-%m-%d %H:%M}"
+
+
 def scenario_of(
     objects: list[Stated],
+    *,
     name: str,
     radius_m: float,
     remarks: Mapping[str, str],
     stated_pc: float | None,
     stated_miss_m: float | None,
+    event: str | None = None,
+    time_to_tca_s: float | None = None,
 ) -> Scenario:
     """The scenario, with covariances completed where they need it, and a remark on whatever is odd."""
     lacking = [covariance.lacks_velocity(own.covariance) for own in objects]
     vast = [own.covariance.diagonal()[:3].min() > EARTH_RADIUS_M**2 for own in objects]
     remarks = dict(remarks)
-    if any(lacking):
+    if any(lacking):  # a run that resumes looks for these very words in its earlier rows
         remarks["velocity"] = (
             f"The velocity terms of {_whose(lacking)} are zero, absent or placeholders. They are completed "
             "from the position terms, so that the cloud lies along the orbit."
         )
     if any(vast):
         remarks["default"] = (
-            f"Every deviation of {_whose(vast)} is larger than the Earth, which is how a message says "
-            "that it has no covariance. This Pc means nothing."
+            f"Every standard deviation of {_whose(vast)} is larger than the Earth, which is how a message says "
+            "that it has no covariance. This Pc has no meaning."
         )
     apart_m = math.dist(objects[0].state[:3], objects[1].state[:3])
-    if stated_miss_m is not None and abs(stated_miss_m - apart_m) > _MISS_SLACK_M + _MISS_SLACK * apart_m:
+    slack_m = 1 + apart_m / 100  # files print the miss distance to the metre, or to three digits
+    if stated_miss_m is not None and abs(stated_miss_m - apart_m) > slack_m:
         remarks["miss"] = (
             f"The file states a miss distance of {stated_miss_m:.6g} m, but its states are {apart_m:.6g} m apart. "
             "The states are used."
@@ -78,6 +99,8 @@ def scenario_of(
         coordinates="equinoctial",
         name=name,
         stated_pc=stated_pc if stated_pc is not None and 0 <= stated_pc <= 1 else None,
+        event=event,
+        time_to_tca_s=time_to_tca_s,
         origin="cdm",
         remarks=remarks,
     )
