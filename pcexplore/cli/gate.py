@@ -20,8 +20,8 @@ _KERNEL_ID = re.compile(r'"kernelId": "([\w-]+)"')  # Voilà tells its handler n
 _CONNECT_S = 45  # for a page to load and connect to its kernel
 _RECONNECT_S = 8  # for it to come back after losing the connection
 _RELOAD_S = 2  # for the page that a reload replaces to free its place
-_RETRY_S = 5
-_POLL_S = 0.1
+_RETRY_S = 5  # between the tries of a visitor who is waiting for a place
+_POLL_S = 0.1  # between looks for a free place: too short for a visitor to notice
 
 
 class Visitors:

@@ -17,10 +17,10 @@ import psutil
 
 from ..checks import whole_number
 
-_HOST = "127.0.0.1"
-_FIRST_PORT = 8866
-_PORTS_TRIED = 100
-_KERNELS = (1, 1000)
+_HOST = "127.0.0.1"  # the dashboard has no login, so it listens to this machine alone
+_PORTS = range(8866, 8966)  # from Voilà's usual one
+_START_PAGE = "0-start-here.ipynb"
+_KERNELS = (1, 1000)  # at 300 MB each, a larger number is a slip of the keyboard
 _PACKAGE = Path(__file__).parents[1]
 _EARLY_PLOTLY = """<script>
   pcexplorePlotly = import("{{ resources.include_url('static/plotly.js') }}").then((module) => module.default);
@@ -43,8 +43,7 @@ def _is_free(port: int) -> bool:
 
 
 def _port(wanted: int | None) -> int:
-    usual = range(_FIRST_PORT, _FIRST_PORT + _PORTS_TRIED)
-    ports = usual if wanted is None else [whole_number("--port", wanted, (1, 65535))]
+    ports = _PORTS if wanted is None else [whole_number("--port", wanted, (1, 65535))]
     port = next(filter(_is_free, ports), None)
     if port is None:
         raise ValueError(f"port {ports[0]} is busy: stop what is using it, or choose another with --port")
@@ -134,16 +133,24 @@ def serve(options: dict[str, Any]) -> int:
         return _run([*arguments, f"--Voila.connection_dir_root={scratch}"], scratch, _kill)
 
 
+def copy_course(folder: Path) -> None:
+    """Copy the notebooks, their solutions and their helpers into a folder, but overwrite nothing that is there."""
+    for source in _notebooks().rglob("*"):
+        name = source.relative_to(_notebooks())
+        hidden = any(part.startswith(".") or part == "__pycache__" for part in name.parts)
+        if source.is_file() and not hidden and not os.path.lexists(folder / name):
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(source, folder / name)
+
+
 def lab(options: dict[str, Any]) -> int:
     """Run JupyterLab on a copy of the course until it is stopped, and return the exit status."""
     port, folder = _port(options["port"]), Path(options["folder"]).expanduser()
-    folder.mkdir(parents=True, exist_ok=True)
-    for notebook in _notebooks().glob("*.ipynb"):
-        if not os.path.lexists(folder / notebook.name):
-            shutil.copyfile(notebook, folder / notebook.name)
+    copy_course(folder)
     print(f"Your notebooks are in {folder.resolve()}. Delete one to get a fresh copy.", flush=True)
     arguments = [
         f"--ServerApp.root_dir={folder.resolve()}",
+        f"--LabApp.default_url=/lab/tree/{_START_PAGE}",
         f"--ip={_HOST}",
         f"--port={port}",
         "--ServerApp.port_retries=0",

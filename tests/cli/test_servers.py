@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 import psutil
 import pytest
 
-from pcexplore.cli import main
+from pcexplore.cli import main, servers
 from tests.browser import kernel_of, kernels, lab, nudge, open_page, plotted, run_all_cells, server, settle
 from tests.widgets.test_dashboard import changes
 
@@ -69,6 +69,28 @@ def test_a_busy_port_is_one_line(command, capsys):
 def test_a_server_needs_room_for_one_kernel(capsys):
     assert main(["serve", "--max-kernels", "0"]) == 2
     assert "--max-kernels must be a whole number from 1" in capsys.readouterr().err
+
+
+def test_the_course_is_copied_whole_and_overwrites_nothing(tmp_path, monkeypatch):
+    course, folder = tmp_path / "course", tmp_path / "mine"
+    wanted = ["1.ipynb", "checker.py", "solutions/1.ipynb"]
+    for name in [*wanted, ".ruff.toml", "__pycache__/checker.pyc", "solutions/.ipynb_checkpoints/1.ipynb"]:
+        (course / name).parent.mkdir(parents=True, exist_ok=True)
+        (course / name).write_text("as shipped")
+    monkeypatch.setattr(servers, "_notebooks", lambda: course)
+    servers.copy_course(folder)
+    (folder / "1.ipynb").write_text("my edits")
+    (folder / "checker.py").unlink()
+    servers.copy_course(folder)
+    copied = {str(path.relative_to(folder)): path.read_text() for path in folder.rglob("*") if path.is_file()}
+    assert copied == dict.fromkeys(wanted, "as shipped") | {"1.ipynb": "my edits"}
+
+
+def test_lab_opens_the_start_page(browser, jupyter):
+    page = open_page(browser, jupyter[1]("").replace("/lab/tree/", "/"))
+    page.locator(".lm-DockPanel-tabBar .lm-mod-current", has_text="0-start-here.ipynb").wait_for()
+    assert page.locator(".jp-Notebook h1").first.inner_text()
+    page.context.close()
 
 
 @pytest.mark.parametrize("visited", [False, True])
