@@ -1,5 +1,7 @@
 """Figures of many scenarios: the paper's three, from `pcexplore.benchmark`, and the scores of `pcexplore.compare`."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import cycle, product
@@ -18,7 +20,6 @@ from . import style
 
 # The errors at which `share_within` has a tick. Its curves run from the first to the last.
 _ERROR_TICKS = {0.001: "0.1%", 0.01: "1%", 0.03: "3%", 0.1: "10%", 0.3: "30%", 1: "×2", 9: "×10"}
-_COLOURS = ("#1F83C4", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#8C6D4F")  # Okabe and Ito's
 _DASHES = ("solid", "dash", "dot", "dashdot")
 
 
@@ -38,8 +39,15 @@ def _pcs(records: Sequence[Record], method: str) -> Array:
     return np.array([entry.get("results", {}).get(method, {}).get("pc") for entry in records], dtype=float)
 
 
+def _lead(seconds: float) -> str:
+    """A lead time in words, such as "1 week"."""
+    short = lead_text(seconds)
+    count, unit = short[:-1], {"w": "week", "d": "day", "h": "hour", "s": "second"}[short[-1]]
+    return f"{count} {unit}{'' if count == '1' else 's'}"
+
+
 def _case(entry: Record) -> str:
-    return style.text(f"{entry['source']}, {lead_text(entry['lead_s'])}, {entry['uncertainty']} × {entry['scale']:g}")
+    return style.text(f"{entry['source']}, {_lead(entry['lead_s'])}, {entry['uncertainty']} × {entry['scale']:g}")
 
 
 def predicted_against_true(records: Sequence[Record], truth: str = "mc") -> go.Figure:
@@ -75,7 +83,7 @@ def predicted_against_true(records: Sequence[Record], truth: str = "mc") -> go.F
 
 
 def error_by_case(records: Sequence[Record], truth: str = "mc") -> go.Figure:
-    """Each method's mean squared error of Pc, by law and lead time.
+    """Each method's mean squared error of Pc, by uncertainty distribution and lead time.
 
     Parameters
     ----------
@@ -94,7 +102,7 @@ def error_by_case(records: Sequence[Record], truth: str = "mc") -> go.Figure:
     records = [entry for entry in records if "results" in entry]
     laws, leads = (sorted({entry[key] for entry in records}) for key in ("uncertainty", "lead_s"))
     groups = {
-        style.text(f"{law}, {lead_text(lead)}"): [e for e in records if (e["uncertainty"], e["lead_s"]) == (law, lead)]
+        style.text(f"{law}, {_lead(lead)}"): [e for e in records if (e["uncertainty"], e["lead_s"]) == (law, lead)]
         for law, lead in product(laws, leads)
     }
     traces = []
@@ -102,8 +110,8 @@ def error_by_case(records: Sequence[Record], truth: str = "mc") -> go.Figure:
         squares = [np.ma.masked_invalid((_pcs(one, method.name) - _pcs(one, truth)) ** 2) for one in groups.values()]
         bars = {"x": list(groups), "y": [one.mean() or None for one in squares], "marker": {"color": method.colour}}
         traces.append({"type": "bar", "name": method.title} | bars)
-    x, y = style.axis("Law and lead time", type="category"), style.axis("Mean squared error of Pc", True, dtick=2)
-    return style.figure(traces, x, y)
+    x = style.axis("Uncertainty distribution and lead time", type="category")
+    return style.figure(traces, x, style.axis("Mean squared error of Pc", True, dtick=2))
 
 
 def run_times(records: Sequence[Record]) -> go.Figure:
@@ -123,7 +131,7 @@ def run_times(records: Sequence[Record]) -> go.Figure:
     traces = []
     for method in _methods(records):
         timed = [entry for entry in records if method.name in entry.get("results", {})]
-        leads = [lead_text(entry["lead_s"]) for entry in timed]
+        leads = [_lead(entry["lead_s"]) for entry in timed]
         seconds = [entry["results"][method.name]["seconds"] for entry in timed]
         marker = {"color": method.colour, "size": 3}
         traces.append({"type": "box", "name": method.title, "x": leads, "y": seconds, "marker": marker})
@@ -135,7 +143,7 @@ def share_within(records: Sequence[Record]) -> go.Figure:
     """For each reference, the share of scenarios whose Pc is within each error of the truth. Higher is better.
 
     The error is the larger of the two over the smaller, less 1, so that half the truth is as bad as twice it.
-    No answer, or one that is not above zero, is never within. Scenarios with no firm truth above zero are left out.
+    No answer, or one that is not above zero, is never within. Scenarios with no reliable, positive Pc are left out.
 
     Parameters
     ----------
@@ -153,17 +161,16 @@ def share_within(records: Sequence[Record]) -> go.Figure:
         raise WrongType("expected the records of pcexplore.compare")
     scored = [entry["results"] for entry in records if entry["results"]]
     if not scored:
-        return style.placeholder("No scenario has a firm true Pc above zero")
+        return style.placeholder("No scenario has a reliable true Pc above zero.").figure()
     traces, limits = [], np.geomspace(min(_ERROR_TICKS), max(_ERROR_TICKS), 401)
     names = dict.fromkeys(name for results in scored for name in results)
-    for name, colour, dash in zip(names, cycle(_COLOURS), cycle(_DASHES)):
+    for name, colour, dash in zip(names, cycle(style.CURVES), cycle(_DASHES)):
         ratios = 1 + np.array([results.get(name, {}).get("error") for results in scored], dtype=float)
         errors = np.sort(np.expm1(np.abs(np.log(ratios[ratios > 0]))))
         shares = np.searchsorted(errors, limits, side="right") / len(scored)
-        hover = "%{y:.0%} within %{x:.1%}"
+        hover = "%{y:.0%} of the scenarios are within %{x:.1%}"
         traces.append(style.curve(style.text(name), limits, shares, colour, 2.5, dash, hovertemplate=hover))
-    x = style.axis(
-        "Error of Pc", True, limits[[0, -1]].tolist(), tickvals=list(_ERROR_TICKS), ticktext=list(_ERROR_TICKS.values())
-    )
-    y = style.axis(f"Share of {len(scored)} scenarios within it", ends=(-0.02, 1.02), tickformat=".0%")
+    x = style.axis("Relative error of Pc", True, limits[[0, -1]])
+    x |= {"tickvals": list(_ERROR_TICKS), "ticktext": list(_ERROR_TICKS.values())}
+    y = style.axis(f"Scenarios within this error (of {len(scored):,})", ends=(-0.02, 1.02), tickformat=".0%")
     return style.figure(traces, x, y, showlegend=True, height=420)

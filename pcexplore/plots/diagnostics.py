@@ -5,16 +5,16 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import plotly.graph_objects as go
 
 from ..arrays import Array
-from ..density.series import Density
+from ..density.base import Density
 from ..methods import METHODS, TRUTH
 from ..methods.estimate import NEGLIGIBLE
 from . import style
-from .style import COLOURS, Trace
+from .frame import OUT_OF_REACH
+from .style import COLOURS, Chart, Trace
 
-LEGEND = "Blue is too low and orange too high. ✓ is within 0.5%; “zero” and “neg” are a Pc of 0 and one below it."
+LEGEND = "Blue cells are too low and orange cells are too high. ✓ is within 0.5%, and “< 0” is a negative Pc."
 _BELOW = 300  # the Pc axis reaches this many times below the least Pc that it must show, so that the slopes show
 _STRAY = 1e-6  # a method that is further below the truth than this leaves the plot, or it would squash the rest
 _TOP = 2  # of the Pc axis, so that a curve at 1 is in view
@@ -50,19 +50,23 @@ def pc_against_radius(
     *,
     sampling: Band | None = None,
     bounds: Band | None = None,
-) -> go.Figure:
+) -> Chart:
     """Each method's Pc at `radii_m`, from `curves`, which holds them by the method's name.
 
     `truth` is Pc at `radius_m`, `sampling` is Monte Carlo's 95% interval, and `bounds` is what the moments allow.
     Values that are no probability leave gaps.
     """
+    mark = f"{style.brief(radius_m)} m"
+    if truth is not None and truth < NEGLIGIBLE:
+        mark = f"Pc is negligible at {mark}"
+        truth = truth if truth > OUT_OF_REACH**2 else None  # so many decades would leave nothing to read
     at_radius = [np.interp(radius_m, radii_m, values) for values in curves.values()]
     kept = [value for value in at_radius if value > (truth * _STRAY if truth else NEGLIGIBLE)]
     least = min([*kept, truth] if truth else kept, default=1e-9)
     floor = 10 ** np.floor(np.log10(np.clip(least, 1e-300, 1) / _BELOW))
     traces = []
     if bounds:
-        traces.append(_band("Bounds", radii_m, bounds, COLOURS["moments"], 0.16, True))
+        traces.append(_band("Moment bounds", radii_m, bounds, COLOURS["moments"], 0.16, True))
     if sampling:
         traces.append(_band("Monte Carlo's 95% interval", radii_m, sampling, COLOURS["mc"], 0.25, False))
     for method in sorted(METHODS.values(), key=lambda method: -method.width):  # so that thin lines lie on top
@@ -73,14 +77,16 @@ def pc_against_radius(
     traces.append(
         style.curve("Radius", [radius_m] * 2, [floor, _TOP], style.COLLISION, 2, showlegend=False, meta=style.GUIDE)
     )
+    foot = {"x": math.log10(radius_m), "xanchor": "left", "yref": "paper", "y": 0, "yanchor": "bottom"}
     if truth:
         traces.append(style.dots("True Pc", [radius_m], [truth], COLOURS[TRUTH], 11, showlegend=False))
-    x = style.axis("Collision radius (m)", True, (radii_m[0], radii_m[-1]), exponentformat="SI")
+    x = style.plain_axis("Collision radius (m)", True, radii_m[[0, -1]])
     legend = style.LEGEND | {"font": {"size": 10}}
-    return style.figure(traces, x, style.axis("Pc", True, (floor, _TOP)), showlegend=True, legend=legend)
+    y = style.axis("Collision probability, Pc", True, (floor, _TOP))
+    return style.chart(traces, x, y, showlegend=True, legend=legend, annotations=[style.label(mark, **foot)])
 
 
-def coefficients(series: Density) -> go.Figure:
+def coefficients(series: Density) -> Chart:
     """The size of each coefficient. They fall away in a series that converges."""
     sizes = np.abs(series.coefficients)
     bars = {
@@ -88,11 +94,11 @@ def coefficients(series: Density) -> go.Figure:
         "x": np.arange(sizes.size),
         "y": sizes,
         "marker": {"color": style.COLOURS["moments"]},
-        "name": "|C|",
+        "name": "Size of the coefficient",
     }
     top = max(10, 2 * sizes.max())
-    x = style.axis("Term i", dtick=1 if sizes.size < 10 else 2, zeroline=False)
-    return style.figure(
+    x = style.axis("Term of the series, i", dtick=1 if sizes.size < 10 else 2, zeroline=False)
+    return style.chart(
         [bars],
         x,
         style.axis("Coefficient |C<sub>i</sub>|", True, (_LEAST_COEFFICIENT, top)),
@@ -104,18 +110,20 @@ def ratio_text(ratio: float) -> str:
     """An estimate over the truth, short enough for a cell. A tick is an error of under half a percent."""
     if math.isnan(ratio):
         return ""
-    if ratio <= 0:
-        return "neg" if ratio else "zero"
+    if ratio < NEGLIGIBLE:
+        return "&lt; 0" if ratio < 0 else "≈ 0"
     if 0.5 < ratio < 2:
-        return f"{ratio - 1:+.0%}" if abs(ratio - 1) >= 0.005 else "✓"
+        return f"{ratio - 1:+.0%}".replace("-", "−") if abs(ratio - 1) >= 0.005 else "✓"
     factor, sign = (ratio, "×") if ratio > 1 else (1 / ratio, "÷")
-    return f"{sign}{factor:.0f}" if factor < 999.5 else f"{sign}1e{math.log10(factor):.0f}"
+    return f"{sign}{factor:.0f}" if factor < 999.5 else f"{sign}10<sup>{math.log10(factor):.0f}</sup>"
 
 
 def _spelt_out(ratio: float) -> str:
     if math.isnan(ratio):
-        return "No answer"
-    return f"Pc is {ratio:.3g} times the truth" if ratio else "Pc comes out as exactly zero"
+        return "There is no result to compare."
+    if ratio < NEGLIGIBLE:
+        return f"Pc comes out {'negative' if ratio < 0 else 'negligible beside the true Pc'}."
+    return f"Pc is {style.brief(ratio)} times the true Pc."
 
 
 def error_map(
@@ -125,13 +133,13 @@ def error_map(
     x_title: str,
     y_title: str,
     chosen: tuple[int, int] | None,
-) -> go.Figure:
+) -> Chart:
     """Estimate over truth, with one row of `ratios` for each of `rows`. `chosen` is (column, row)."""
     with np.errstate(invalid="ignore", divide="ignore"):
         decades = np.where(ratios <= 0, -2, np.clip(np.log10(ratios), -2, 2))
     cells = {
         "type": "heatmap",
-        "name": "Pc ÷ truth",
+        "name": "Pc ÷ true Pc",
         "meta": {"columns": list(columns), "rows": list(rows), "values": ratios.tolist()},  # for the CSV
         "z": (np.sign(decades) * np.sqrt(np.abs(decades) / 2)).tolist(),  # the root makes 10% visible beside ×100
         "text": [[ratio_text(ratio) for ratio in row] for row in ratios.tolist()],
@@ -150,7 +158,7 @@ def error_map(
         style.axis(
             title,
             tickvals=list(range(len(values))),
-            ticktext=[f"{v:g}" for v in values],
+            ticktext=[style.brief(value, 6) for value in values],
             showgrid=False,
             zeroline=False,
             fixedrange=True,
@@ -161,4 +169,4 @@ def error_map(
     if chosen:
         corners = {"x0": chosen[0] - 0.5, "x1": chosen[0] + 0.5, "y0": chosen[1] - 0.5, "y1": chosen[1] + 0.5}
         shapes.append({"type": "rect", "line": {"color": style.COLOURS["importance"], "width": 3}} | corners)
-    return style.figure([cells], x, y, shapes=shapes, margin={"l": 48, "r": 8, "t": 6, "b": 42})
+    return style.chart([cells], x, y, shapes=shapes, margin={"l": 48, "r": 8, "t": 6, "b": 42})

@@ -4,6 +4,8 @@ Pc rises with the uncertainty to a peak, and then falls as the cloud thins out. 
 Pc is low because little is known, and better tracking could raise it.
 """
 
+from __future__ import annotations
+
 import math
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -16,25 +18,24 @@ from ..checks import NotApplicable
 from ..encounter.cloud import cloud_of
 from ..methods import METHODS, TRUTH, dilution, probability
 from ..methods.dilution import MaximumPc
+from ..methods.estimate import NEGLIGIBLE
 from ..scenario.model import Scenario
 from . import style
-from .style import titled
+from .style import Chart, label, titled
 
 _AGREEMENT = 0.15  # between 2D and a sampled Pc: several times the sampling error
 _MATTERS = 0.1  # of the greatest Pc: lower samples do not decide where the peak is
 _NEAR_PEAK = 0.9  # of the greatest Pc: the peak is too flat to say on which side such a case lies
 _SURE = 0.99  # a greatest Pc above this means that the nominal paths collide
-_DECADES_SHOWN = 4  # below the peak, or more to show today's Pc
-_LEAST_SHOWN = 1e-16
-_MARK = "#1F83C4"
-_TICKS = [digit * 10.0**power for power in range(-6, 7) for digit in (1, 3)]
+_DECADES_SHOWN = 4  # below the peak, or more to show the scenario's own Pc
+_MARK = style.CURVES[0]
 
 
 class Sweep(NamedTuple):
     """A scenario's Pc at other scales."""
 
     scenario: Scenario
-    today: float  # the true Pc at the scenario's scale, or NaN if it is not firm
+    own_pc: float  # the true Pc at the scenario's scale, or NaN if it is not firm
     scales: Array
     sampled: Array
     plane: MaximumPc | None  # where 2D applies
@@ -48,9 +49,9 @@ def sweep(scenario: Scenario) -> Sweep:
     with suppress(NotApplicable):
         plane = dilution.maximum_pc(scenario)
     truth = probability(scenario, TRUTH)
-    today = truth.pc if truth.trusted and truth.pc is not None else math.nan
+    own_pc = truth.pc if truth.trusted and truth.pc is not None else math.nan
     if not cloud_of(scenario).laws:
-        return Sweep(scenario, today, np.empty(0), np.empty(0), None, None, False)
+        return Sweep(scenario, own_pc, np.empty(0), np.empty(0), None, None, False)
     guess = plane.scale if plane and plane.pc < _SURE else scenario.scale
     scales, sampled = dilution.sampled_curve(scenario, guess)
     firm = np.nan_to_num(sampled)
@@ -59,18 +60,18 @@ def sweep(scenario: Scenario) -> Sweep:
         flat = dilution.plane_curve(scenario, scales)
         matters = (np.fmax(flat, firm) > _MATTERS * firm[best]) & np.isfinite(sampled)
         if np.allclose(flat[matters], firm[matters], rtol=_AGREEMENT, atol=0):
-            return Sweep(scenario, today, scales, sampled, plane, (plane.scale, plane.pc), True)
+            return Sweep(scenario, own_pc, scales, sampled, plane, (plane.scale, plane.pc), True)
     # A peak needs a firm, lower Pc on each side.
     sides = sampled[:best], sampled[best + 1 :]
     is_peak = firm[best] > _SURE or all(np.isfinite(side).any() for side in sides)
-    peak = max((today if today > 0 else 0, scenario.scale), (firm[best], scales[best]))[::-1]
-    return Sweep(scenario, today, scales, sampled, plane, peak if is_peak and firm[best] else None, False)
+    peak = max((own_pc if own_pc > 0 else 0, scenario.scale), (firm[best], scales[best]))[::-1]
+    return Sweep(scenario, own_pc, scales, sampled, plane, peak if is_peak and firm[best] else None, False)
 
 
 def _factor(value: float, exact: bool) -> str:
     """Samples place a flat peak only roughly."""
     rounded = float(f"{value:.2g}" if exact or value < 2 else f"{value:.1g}")
-    return f"{'' if exact else 'some '}{rounded:,.12g}"
+    return f"{'' if exact else 'about '}{style.brief(rounded)}"
 
 
 def remark(found: Sweep) -> str:
@@ -78,14 +79,16 @@ def remark(found: Sweep) -> str:
     if not found.scales.size:
         return "Both states are exact, so there is no uncertainty to scale."
     if not found.peak:
-        return "No firm peak was found, so whether this case is diluted is not known."
+        return "No clear peak was found, so it is not known whether this case is diluted."
     (scale, pc), own = found.peak, found.scenario.scale
     if pc > _SURE:
-        verdict = "Not diluted" if found.today > _NEAR_PEAK else "Diluted"
-        return f"{verdict}: the nominal paths collide, so smaller errors take Pc to 1."
+        verdict = "Not diluted" if found.own_pc > _NEAR_PEAK else "Diluted"
+        return f"{verdict}: the nominal paths collide, so smaller errors would take Pc to 1."
+    if pc < NEGLIGIBLE:
+        return "Pc is negligible even at its peak, so dilution hides no risk."
     greatest = f"about {pc:.1e}"
-    if found.today > _NEAR_PEAK * pc:
-        return f"Near the peak of {greatest}: much smaller or larger errors lower Pc."
+    if found.own_pc > _NEAR_PEAK * pc:
+        return f"Near the peak of {greatest}: much smaller or much larger errors would both lower Pc."
     factor = _factor(max(own / scale, scale / own), found.plane_holds)
     if own > scale:
         return f"Diluted: with errors {factor} times smaller, Pc would rise to {greatest}."
@@ -99,45 +102,41 @@ def _curves(found: Sweep, low: float, high: float) -> list[style.Trace]:
     if found.plane:
         scales = np.geomspace(low, high, 161)
         flat = np.maximum(dilution.plane_curve(found.scenario, scales), 1e-300)
-        name = "2D" if found.plane_holds else "2D, doubtful here"
+        name = "Akella's 2D method" if found.plane_holds else "Akella (doubtful here)"
         traces.insert(0, style.curve(name, scales, flat, akella.colour, 2, akella.dash))
     return traces
 
 
-def _note(text: str, **place: Any) -> dict[str, Any]:
-    return {"text": text, "showarrow": False, "yref": "paper", "font": {"size": 11}} | place
-
-
-def draw(found: Sweep) -> go.Figure:
+def draw(found: Sweep) -> Chart:
     """The curves, with the scenario's own scale, the peak and the diluted range marked."""
     if not found.scales.size:
-        return style.placeholder("No uncertainty")
+        return style.placeholder("There is no uncertainty to scale.")
     own = found.scenario.scale
     low, high = min(found.scales[0], own) / 2, max(found.scales[-1], own) * 3
     traces = _curves(found, low, high)
-    top = max(np.max(trace["y"], initial=_LEAST_SHOWN) for trace in traces)
-    floor = min(top / 10**_DECADES_SHOWN, found.today / 10 if found.today > _LEAST_SHOWN else 1)
+    top = max(np.max(trace["y"], initial=NEGLIGIBLE) for trace in traces)
+    floor = min(top / 10**_DECADES_SHOWN, found.own_pc / 10 if found.own_pc > NEGLIGIBLE else 1)
     top *= (top / floor) ** 0.18  # room for a label
-    traces.append(style.curve("Today", [own, own], [floor, top], _MARK, 1, "dot", showlegend=False, meta=style.GUIDE))
-    if found.today > floor:
-        traces.append(style.dots("Today", [own], [found.today], _MARK, 9, showlegend=False))
-    shapes, notes = [], [_note("Today", x=np.log10(own), y=0, xanchor="left")]
+    upright = [own, own], [floor, found.own_pc if found.own_pc > floor else top]
+    traces.append(style.curve("This case", *upright, _MARK, 1, "dot", showlegend=False, meta=style.GUIDE))
+    if found.own_pc > floor:
+        traces.append(style.dots("This case", [own], [found.own_pc], _MARK, 9, showlegend=False))
+    shapes, notes = [], [label("This case", x=np.log10(own), xanchor="left", yref="paper", y=0)]
     if found.peak:
         scale, pc = max(found.peak[0], low), found.peak[1]
         place = "top center" if scale > low else "top right"
-        label: dict[str, Any] = {"mode": "markers+text", "text": ["Greatest"], "textposition": place}
-        traces.append(style.dots("Greatest", [scale], [pc], _MARK, 14, "diamond-open", showlegend=False, **label))
+        named: dict[str, Any] = {"mode": "markers+text", "text": ["Peak"], "textposition": place}
+        traces.append(style.dots("Peak", [scale], [pc], _MARK, 14, "diamond-open", showlegend=False, **named))
         look = {"fillcolor": style.faded(style.INK, 0.1), "line": {"width": 0}, "layer": "below"}
         shapes.append({"type": "rect", "x0": scale, "x1": high, "yref": "paper", "y0": 0, "y1": 1} | look)
-        notes.append(_note("Diluted", xref="paper", x=1, y=1))
-    ticks = _TICKS if high / low < 10**_DECADES_SHOWN else _TICKS[::4]
-    x = style.axis("Scale of the errors", True, (low, high), tickvals=ticks, ticktext=[f"{t:g}" for t in ticks])
-    y = style.axis("Pc", True, (floor, top))
-    return style.figure(traces, x, y, shapes=shapes, annotations=notes, showlegend=True)
+        notes.append(label("Diluted", xref="paper", x=1, yref="paper", y=1))
+    x = style.plain_axis("Scale of the uncertainty", True, (low, high))
+    y = style.axis("Collision probability, Pc", True, (floor, top))
+    return style.chart(traces, x, y, shapes=shapes, annotations=notes, showlegend=True)
 
 
 def pc_against_scale(scenario: Scenario) -> go.Figure:
-    """Pc against the size of the uncertainty, with today's scale, the greatest Pc and the diluted range marked.
+    """Pc against the size of the uncertainty, with its own scale, the peak and the diluted range marked.
 
     The line is the 2D method's, and the dots are importance sampling's on the true dynamics. Where they part, the
     dots decide where the peak is.
@@ -145,7 +144,7 @@ def pc_against_scale(scenario: Scenario) -> go.Figure:
     Parameters
     ----------
     scenario : Scenario
-        The encounter. Its `scale` is today's.
+        The encounter. Its `scale` is marked as this case.
 
     Returns
     -------
@@ -159,4 +158,4 @@ def pc_against_scale(scenario: Scenario) -> go.Figure:
     'Not diluted: Pc peaks at about 2.3e-04, with errors 1.5 times larger.'
     """
     found = sweep(scenario)
-    return titled(draw(found), remark(found))
+    return titled(draw(found).figure(), remark(found))

@@ -117,7 +117,7 @@ def _follow(cloud: Cloud, inputs: Array, times_s: Array) -> Array:
     frames = [np.hstack(cloud.states(inputs, times_s[0]))]
     for step_s in np.diff(times_s):
         progress.tick()
-        frames.append(propagate(cloud.dynamics, frames[-1], step_s))
+        frames.append(propagate(cloud.forces, frames[-1], step_s))
     return np.array(np.split(np.array(frames), 2, axis=-1))
 
 
@@ -209,7 +209,7 @@ def _window_times(cloud: Cloud, start: float, last_hit_s: float, size_m: float, 
     near = np.geomspace(_SHORTEST_S, 2 * edge, _TRIAL_TIMES)
     times = np.concatenate([np.linspace(start, edge, _TRIAL_TIMES), closest_s - near, closest_s + near])
     times = np.unique(np.clip(times, start, edge))
-    first, second = (propagate(cloud.dynamics, np.tile(s[:, None], times.size), times) for s in cloud.nominal_states.T)
+    first, second = (propagate(cloud.forces, np.tile(s[:, None], times.size), times) for s in cloud.nominal_states.T)
     apart_m, speed_mps = np.linalg.norm((second - first).reshape(2, 3, -1), axis=1)
     change = _change(times, apart_m, speed_mps, size_m, period)
     over = (times > max(last_hit_s, closest_s)) & (apart_m > _PARTED * max(size_m, apart_m.min()))

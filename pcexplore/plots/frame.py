@@ -6,6 +6,7 @@ The view follows the samples and the tilt, never the reconstruction, so that it 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,8 +14,8 @@ from scipy import special
 
 from ..arrays import Array
 from ..checks import choice, number
+from ..density.base import Density
 from ..density.moments import Moments
-from ..density.series import Density
 from . import style
 
 AXES = ("auto", "linear", "log", "loglog")
@@ -30,9 +31,9 @@ _FIRM_COUNT = 8  # a bin with fewer samples is too noisy to set the height of th
 _MOST_GROWTH = 4  # a taller axis would flatten the true histogram
 # Beside the density in a tilt's range, one this many times as high looks like zero, or dwarfs it.
 _FLAT, _SOARING = 0.005, 4
-# The room about the highest bar, for negative parts and the caption: as multiples of it on a linear axis, and on a
-# logarithmic one as a factor below the lowest bar and a share of the decades.
-_LINEAR_ROOM, _LOG_ROOM_BELOW, _LOG_ROOM_ABOVE = (-0.1, 1.4), 20, 0.25
+# The room about the highest bar, for a curve that overshoots or goes negative: as multiples of it on a linear axis,
+# and on a logarithmic one as a factor below the lowest bar and a share of the decades.
+_LINEAR_ROOM, _LOG_ROOM_BELOW, _LOG_ROOM_ABOVE = (-0.1, 1.3), 20, 0.15
 
 
 class Region(NamedTuple):
@@ -57,7 +58,13 @@ class Region(NamedTuple):
 
     def probability(self, density: Density) -> float:
         """The area under the density in the region."""
-        return float(density.partial_sums(self.low, self.high)[-1])
+        return _area(density, self.low, self.high)
+
+
+@lru_cache(maxsize=16)
+def _area(density: Density, low: float, high: float) -> float:
+    """Cached, since it takes longer than all the rest of a chart, and is wanted at every repaint."""
+    return float(density.partial_sums(low, high)[-1])
 
 
 @dataclass(frozen=True)
@@ -85,13 +92,13 @@ class Frame:
 
 def collision_region(radius_m: float) -> Region:
     """The values of D² (m²) that are a collision."""
-    return Region("Collision", 0.0, radius_m**2, "Pc")
+    return Region("Collision region", 0.0, radius_m**2, "Pc")
 
 
 def distance_frame(radius_m: float, root: bool, axes: str) -> Frame:
     """For the density of D² in an encounter."""
     region, unit = collision_region(radius_m), "m" if root else "m²"
-    title = "Distance at closest approach, D" if root else "Squared distance at closest approach, D²"
+    title = "Distance at closest approach, D" if root else "Squared closest distance, D²"
     return Frame(f"{title} ({unit})", f"Probability density (1/{unit})", region, choice("axes", axes, AXES), root, unit)
 
 

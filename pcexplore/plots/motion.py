@@ -1,5 +1,7 @@
 """The film of an encounter as a plotly figure, and what that shares with the page's player."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -29,12 +31,13 @@ def film_of(scenario: Scenario) -> Film:
 
 
 def census(samples: Passes) -> str:
-    """How many collide, and which of those are no fair sample."""
+    """How many of the random samples collide, and how many collisions were added to them."""
     typical, hits = samples.collides.size - samples.added, np.count_nonzero(samples.collides) - samples.added
-    counted = f"{hits or 'None'} of {typical} draws {'collide' if hits > 1 else 'collides'}"
+    counted = f"{hits or 'None'} of {typical} samples {'collide' if hits > 1 else 'collides'}"
     if samples.added:
-        return f"{counted}; {samples.added} {'more ' * bool(hits)}that do were sought out and added."
-    return f"{counted}." if hits else f"{counted}, and a search found none that does."
+        added = f"{samples.added} {'more ' if hits else ''}that {'do' if samples.added > 1 else 'does'}"
+        return f"{counted}. A search has added {added}."
+    return f"{counted}." if hits else f"{counted}, and a search found no collision."
 
 
 def viewpoint(shown: Film) -> tuple[float, float]:
@@ -79,7 +82,7 @@ def _cloud(name: str, points: Array, collides: Array, panel: int) -> list[style.
     hits: dict[str, Any] = {"marker": _HIT, "showlegend": panel == 2, "legendrank": 2000}
     return [
         style.dots(name, x, y, style.faded(OBJECTS[name], 0.7), 3.5, showlegend=False, **where),
-        style.dots("Draws that collide", hit_x, hit_y, style.COLLISION, **hits, **where),
+        style.dots("Samples that collide", hit_x, hit_y, style.COLLISION, **hits, **where),
     ]
 
 
@@ -126,11 +129,11 @@ def _axes(shown: Film) -> dict[str, dict[str, Any]]:
         "xaxis": globe | {"domain": (0, 0.25)},
         "yaxis": globe | {"scaleanchor": "x"},
         "xaxis2": view("", (0.35, 0.61), "y2"),
-        "yaxis2": view("Up", (0.58, 1), "x2"),
-        "xaxis3": view("Ahead of its own centre", (0.35, 0.61), "y3"),
-        "yaxis3": view("Up", (0, 0.42), "x3"),
-        "xaxis4": view("Ahead of the primary", (0.72, 1), "y4"),
-        "yaxis4": view("Sideways" if shown.meeting.from_above else "Up", (0, 1), "x4"),
+        "yaxis2": view("Upwards", (0.58, 1), "x2"),
+        "xaxis3": view("Along its own path", (0.35, 0.61), "y3"),
+        "yaxis3": view("Upwards", (0, 0.42), "x3"),
+        "xaxis4": view("Along the primary's path", (0.72, 1), "y4"),
+        "yaxis4": view("Sideways" if shown.meeting.from_above else "Upwards", (0, 1), "x4"),
     }
 
 
@@ -151,7 +154,7 @@ def encounter_in_motion(scenario: Scenario) -> go.Figure:
     """The orbits, each object's cloud of samples, and both clouds as they pass, with a time slider and Play.
 
     It runs from the initial time to the pass on the true dynamics, more slowly as the objects near each other, and
-    opens at a typical collision. If few samples collide, others that do are sought out and added.
+    opens at a typical collision. If few samples collide, a search adds some that do.
 
     Parameters
     ----------
@@ -185,10 +188,15 @@ def encounter_in_motion(scenario: Scenario) -> go.Figure:
         earth + _traces(shown, shown.climax, eye),
         axes.pop("xaxis"),
         axes.pop("yaxis"),
-        height=440,
+        annotations=[
+            style.label(f"<b>{title}</b>", xref=f"{axis} domain", x=0.5, yref="paper", y=1, yanchor="bottom")
+            for axis, title in (("x", "The orbits"), ("x2", "Each cloud"), ("x4", "The pass"))
+        ],
+        legend=style.LEGEND | {"y": 1.08},
+        height=470,
         margin={"l": 10, "r": 14, "b": 120},
         **axes,
         **_controls(list(map(str, kept)), [time_text(shown.times_s[k]) for k in kept], kept.index(shown.climax)),
     )
     figure.frames = frames
-    return titled(figure, census(shown.samples))
+    return titled(figure, census(shown.samples)).update_layout(margin={"t": 84})

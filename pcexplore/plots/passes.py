@@ -1,5 +1,7 @@
 """A few sampled passes, typical ones and ones that collide, and their distance against time over the collision rate."""
 
+from __future__ import annotations
+
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,12 +12,12 @@ from ..checks import NotApplicable
 from ..encounter.cloud import Cloud, cloud_of
 from ..inputs.laws import typical_inputs
 from ..methods import METHODS, rate
-from ..methods.estimate import sentence
+from ..methods.estimate import NEGLIGIBLE, sentence
 from ..methods.importance import colliding_inputs
 from ..orbits.dynamics import propagate
 from ..scenario.model import Scenario, require_scenario
 from . import style
-from .style import time_text, time_unit, titled
+from .style import Chart, time_unit, titled
 
 _SAMPLES, _COLLIDING = 30, 6  # as many lines as the eye can follow
 _OFFERED = 60  # colliding samples to choose from, so that the chosen ones cover the times of collision
@@ -26,10 +28,8 @@ _DIP_SHARE = 0.1  # of the pass, that those last times cover on each side
 _TINY = 1e-9  # keeps a sample with no speed or no distance finite
 _PASS_WIDTHS = 4  # a brief pass matters until a sample is this many typical misses away
 _HIT = "#C9A800"  # the collision yellow, dark enough for a thin line
-_LEAST_RATE = 1e-30
 _FLOOR = 0.15  # of the radius: where the distance axis ends
 _FAR = 10  # radii: if no sample comes closer, the axis ends at the samples instead
-_MOST_DECADES = 7  # that each get a tick
 _UPPER, _LOWER = (0.36, 1), (0, 0.27)  # the shares of the height that the two plots take
 
 
@@ -41,7 +41,7 @@ class Passes(NamedTuple):
     closest_m: Array
     speed_mps: Array  # relative, at closest approach
     collides: Array
-    added: int  # the last ones were sought out because they collide, and are no fair sample
+    added: int  # so many of the last ones were selected because they collide, and are not random
 
 
 def choose(cloud: Cloud, radius_m: float, count: int, hits: int, colliding: Array) -> Passes:
@@ -58,7 +58,7 @@ def choose(cloud: Cloud, radius_m: float, count: int, hits: int, colliding: Arra
     added = offered[((np.arange(wanted) + 0.5) * offered.size / max(wanted, 1)).astype(int)]
     kept = np.append(np.flatnonzero(np.isfinite(closest.distance_m[:count])), added)
     if not kept.size:
-        raise ValueError("no draw stays in orbit: lower the scale")
+        raise ValueError("no sample stays in orbit: lower the scale of the uncertainty")
     speed_mps = np.linalg.norm(closest.velocity_mps[:, kept], axis=0)
     return Passes(
         inputs[:, kept], closest.time_s[kept], closest.distance_m[kept], speed_mps, collides[kept], added.size
@@ -91,7 +91,7 @@ def _distances(cloud: Cloud, radius_m: float, samples: Passes) -> tuple[Array, A
     own = np.clip(samples.closest_s[:, None] + dip_s * np.sinh(steps), -edge, edge)
     times = np.sort(np.hstack([np.tile(shared, (len(own), 1)), own]))
     first, second = (
-        propagate(cloud.dynamics, np.repeat(states, times.shape[1], axis=1), times.ravel())
+        propagate(cloud.forces, np.repeat(states, times.shape[1], axis=1), times.ravel())
         for states in cloud.states(samples.inputs)
     )
     return times, np.linalg.norm((second - first)[:3], axis=0).reshape(times.shape)
@@ -102,29 +102,25 @@ def _joined(rows: Array) -> Array:
     return np.pad(rows, ((0, 0), (0, 1)), constant_values=np.nan).ravel().astype(np.float32)
 
 
-def _distance_axis(floor_m: float, top_m: float) -> dict[str, Any]:
-    decades = np.log10(top_m / floor_m)
-    digits, stride = (1, 2, 5) if decades < 2 else (1,), 1 + int(decades // _MOST_DECADES)
-    ticks = [digit * 10.0**power for power in range(-3, 10, stride) for digit in digits]
-    return style.axis("Distance (m)", True, (floor_m, top_m), tickvals=ticks, ticktext=[f"{t:,.12g}" for t in ticks])
-
-
 def _rate(scenario: Scenario, unit_s: float) -> tuple[list[style.Trace], str]:
     """The curve if there is one, and a sentence on it."""
     try:
         times_s, rate_per_s = rate.against_time(scenario)
     except NotApplicable as reason:
         return [], sentence(reason)
-    if not np.max(rate_per_s, initial=0) > _LEAST_RATE:
+    if not np.trapezoid(rate_per_s, times_s) >= NEGLIGIBLE:
         return [], "The collision rate is negligible throughout."
     colour = METHODS["rate"].colour
     look: dict[str, Any] = {"fill": "tozeroy", "fillcolor": style.faded(colour, 0.25), "yaxis": "y2"}
-    trace = style.curve("Collision rate", times_s / unit_s, rate_per_s, colour, 1.5, **look)
-    return [trace], f"The area under the collision rate {'is' if cloud_of(scenario).is_brief else 'is at least'} Pc."
+    trace = style.curve("Collision rate", times_s / unit_s, rate_per_s, colour, 1.5, showlegend=False, **look)
+    return [trace], (
+        "The area under the collision rate is the expected number of collisions. "
+        "That is Pc, unless a sample can collide twice or starts inside the radius."
+    )
 
 
-def draw(scenario: Scenario) -> tuple[go.Figure, str]:
-    """The figure, and how to read it."""
+def draw(scenario: Scenario) -> tuple[Chart, str]:
+    """The chart, and how to read it."""
     cloud, radius_m = cloud_of(scenario), scenario.radius_m
     samples = sample_passes(scenario, _SAMPLES, _COLLIDING)
     times_s, distances_m = _distances(cloud, radius_m, samples)
@@ -144,30 +140,31 @@ def draw(scenario: Scenario) -> tuple[go.Figure, str]:
     rates, on_rate = _rate(scenario, unit_s)
     traces = [
         style.area("Radius", *band, style.COLLISION, 0.25, meta=style.GUIDE, showlegend=False),
-        lines("Misses", ~samples.collides, style.faded(grey, 0.5), 1),
-        lines("Hits, sought out" if samples.added else "Hits", samples.collides, _HIT, 1.5),
-        style.dots("Closest", samples.closest_s / unit_s, samples.closest_m, style.INK, 4),
+        lines("Samples that miss", ~samples.collides, style.faded(grey, 0.5), 1),
+        lines("Selected collisions" if samples.added else "Samples that collide", samples.collides, _HIT, 1.5),
+        style.dots("Closest approach", samples.closest_s / unit_s, samples.closest_m, style.INK, 4, showlegend=False),
         *rates,
     ]
     x = style.axis(f"Time from closest approach ({unit})", ends=(start_s / unit_s, end_s / unit_s))
-    y = _distance_axis(floor_m, top_m)
+    y = style.plain_axis("Distance (m)", True, (floor_m, top_m))
+    corner = {"xref": "paper", "x": 0, "yanchor": "top"}
+    notes = [style.label("Collision", y=np.log10(radius_m), **corner)] if floor_m < radius_m else []
     beneath = {}
     if rates:
         x["anchor"], y["domain"] = "y2", _UPPER
         beneath["yaxis2"] = style.axis("Rate (1/s)", domain=_LOWER, rangemode="tozero", nticks=3)
-    label = {"text": "Collision", "xref": "paper", "x": 0, "y": np.log10(radius_m), "yanchor": "top"}
-    notes = [label | {"showarrow": False, "font": {"size": 11}}] * bool(floor_m < radius_m)
-    window = time_text(cloud.half_window_s).replace("+", "±")
-    kind = f"One pass in {window}." if cloud.is_brief else "There is no single pass."
-    return style.figure(traces, x | {"zeroline": False}, y, annotations=notes, **beneath), f"{kind} {on_rate}"
+        notes.append(style.label("Collision rate", yref="y2 domain", y=1, **corner))
+    kind = "The objects pass each other once." if cloud.is_brief else "This encounter is not one brief pass."
+    return style.chart(traces, x | {"zeroline": False}, y, annotations=notes, **beneath), f"{kind} {on_rate}"
 
 
 def distance_against_time(scenario: Scenario) -> go.Figure:
     """The distance between the objects for a few dozen samples, and beneath it the collision rate.
 
-    A sample collides where its line dips below the radius, and the area under the rate is the expected number of
-    collisions. The lines cover the whole window; for a brief encounter the figure opens on the pass itself.
-    If few samples collide, others that do are sought out and added.
+    A sample collides where its line dips below the radius. The area under the rate is the expected number of
+    collisions, which is Pc unless a sample can collide twice or starts inside the radius. The lines cover the whole
+    window; for a brief encounter the figure opens on the pass itself. If few samples collide, a search adds some that
+    do, and the legend calls them selected.
 
     Parameters
     ----------
@@ -184,4 +181,5 @@ def distance_against_time(scenario: Scenario) -> go.Figure:
     >>> distance_against_time(pcx.load("paper:11")).layout.xaxis.title.text
     'Time from closest approach (min)'
     """
-    return titled(*draw(require_scenario(scenario)))
+    chart, remark = draw(require_scenario(scenario))
+    return titled(chart.figure(), remark)

@@ -1,5 +1,7 @@
 """The main plot: a reconstructed density against a histogram, for any quantity and for an encounter's distance."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import lru_cache
@@ -11,24 +13,36 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..checks import NotApplicable
-from ..density.series import Density
+from ..density.base import Density
 from ..density.tally import Tally
 from ..encounter.cloud import cloud_of
-from ..encounter.maps import squared_distance
 from ..methods import TRUTH, akella, probability, verdict
+from ..methods.estimate import ENOUGH_HITS, NEGLIGIBLE
 from ..methods.importance import tail_draws
-from ..methods.monte_carlo import ENOUGH_HITS, LiveRun
+from ..methods.monte_carlo import LiveRun
+from ..methods.published import squared_distance
 from ..methods.settings import Settings
 from ..scenario.model import Scenario
 from . import style
-from .frame import INSIDE, OUT_OF_REACH, Frame, Region, Window, choose_window, distance_frame, plain_frame, quantiles_of
-from .style import COLOURS, Trace, area, curve
+from .frame import (
+    INSIDE,
+    OUT_OF_REACH,
+    Frame,
+    Region,
+    Window,
+    choose_window,
+    collision_region,
+    distance_frame,
+    plain_frame,
+    quantiles_of,
+)
+from .style import COLOURS, Chart, Trace, area, curve
 
-_NEGLIGIBLE = 1e-16  # a probability that is as good as none
 _EXCESS = 0.1  # of its peak: where the Taylor histogram passes the true one by more, that is no longer noise
-_FEW_DECADES = 3  # on a shorter logarithmic axis, 2 and 5 are marked too
 # Fitting the margins to the labels would make the plot jump as it zooms, and slow its repaint.
 _MARGIN = {"l": 78, "r": 18, "t": 30, "b": 46}
+_UNDER_CAPTION = 0, 0.9  # the share of the height that the axes take, so that no line crosses the caption
+_PIN_LETTERS = 22  # in a line of the legend: two such columns fit on a phone
 _ENOUGH = 400  # plain samples in a bin, which fix its height to 5%
 _PLAIN_ENOUGH = 0.05  # beyond this share of the probability, plain samples fill a histogram
 # The weighted samples go down to this share of Pc or, where no collision is within reach, to this probability.
@@ -52,7 +66,7 @@ class Samples(NamedTuple):
     probability: float | None = None  # of the region, if it is firmly known
 
     @classmethod
-    def of(cls, samples: ArrayLike | None, region: Region | None) -> "Samples":
+    def of(cls, samples: ArrayLike | None, region: Region | None) -> Samples:
         """From a user's samples, which give the region's probability if enough of them lie in it."""
         if samples is None:
             return cls()
@@ -92,7 +106,7 @@ def _histograms(window: Window, samples: Samples, zoomed: bool) -> list[Trace]:
         masses = _weighted_masses(samples.weighted, limits, counts)
     if masses.size:
         outline = _outline(edges[: masses.size + 1], masses / widths[: masses.size])
-        traces.append(area("Weighted draws", *outline, COLOURS["importance"], 0.4))
+        traces.append(area("Weighted samples", *outline, COLOURS["importance"], 0.4))
     rest = slice(masses.size, None)
     true = (counts / widths)[rest] / samples.plain.count
     if true.any():
@@ -105,7 +119,8 @@ def _histograms(window: Window, samples: Samples, zoomed: bool) -> list[Trace]:
 def _taylor(edges: Array, heights: Array, true: Array, fill: bool) -> list[Trace]:
     """An outline, filled where the polynomial puts samples that the true dynamics do not."""
     pink = COLOURS["tmc"]
-    traces = [curve("Taylor MC", np.repeat(edges, 2)[1:-1], np.repeat(heights, 2), pink, 1.2, legendgroup="taylor")]
+    steps = np.repeat(edges, 2)[1:-1], np.repeat(heights, 2)
+    traces = [curve("Taylor Monte Carlo", *steps, pink, 1.2, legendgroup="taylor")]
     if fill and (heights - true).max() > _EXCESS * heights.max():
         (x, upper), (_, lower) = _outline(edges, np.maximum(heights, true)), _outline(edges, true)
         ring = np.r_[x, x[::-1]], np.r_[upper, lower[::-1]]
@@ -123,8 +138,11 @@ def _shading(window: Window) -> list[Trace]:
 
 
 def _holding(window: Window, density: Density, x: Array) -> Array:
-    values = window.frame.original(x)
-    return (density.holds[0] <= values) & (values <= density.holds[1])
+    """Which points lie in a density's range. A tilt whose range holds the threshold answers for the whole region."""
+    values, (low, high), region = window.frame.original(x), density.holds, window.frame.region
+    if region and low <= region.threshold <= high:
+        low, high = min(low, region.low), max(high, region.high)
+    return (low <= values) & (values <= high)
 
 
 @lru_cache(maxsize=16)
@@ -134,65 +152,62 @@ def _along(frame: Frame, pdf: Callable[[Array], Array], x: tuple[float, ...]) ->
 
 
 def _pinned(window: Window, pin: Pin) -> Trace:
-    x = window.grid()
+    x, name = window.grid(), style.wrapped(pin.name, _PIN_LETTERS)
     x = x[_holding(window, pin.density, x)]
-    return curve(style.text(pin.name), x, _along(window.frame, pin.density.pdf, tuple(x)), pin.colour, 1.8, "dashdot")
+    return curve(name, x, _along(window.frame, pin.density.pdf, tuple(x)), pin.colour, 1.8, "dashdot")
 
 
 def _series(window: Window, series: Density, zoomed: bool) -> list[Trace]:
     x, blue = window.grid(), COLOURS["moments"]
     holding, everywhere = _holding(window, series, x), _along(window.frame, series.pdf, tuple(x))
     inside, values = x[holding], everywhere[holding]
+    reference = _along(window.frame, series.reference_pdf, tuple(inside))
     traces = [
-        curve(
-            "Reference", inside, _along(window.frame, series.reference_pdf, tuple(inside)), style.REFERENCE, 2, "dot"
-        ),
+        curve("Reference distribution", inside, reference, style.REFERENCE, 2, "dot"),
         curve(f"{series.terms} moments", inside, values, blue, 2.6),
     ]
     if zoomed and not holding.all():
         # One point of overlap on each side joins the two lines.
         outside = np.convolve(~holding, [1, 1, 1], "same") > 0
         beyond = np.where(outside & np.isfinite(everywhere), everywhere, np.nan)
-        traces.append(curve("Out of its range", x, beyond, style.faded(blue, 0.35), 1.3, showlegend=False))
+        traces.append(curve("Beyond this tilt's range", x, beyond, style.faded(blue, 0.45), 1.3))
     if window.log and (values < -window.bottom).any():
         traces.append(
-            curve("Negative (size)", inside, np.where(values < 0, -values, np.nan), style.NEGATIVE, 2, "dash")
+            curve("Size of negative part", inside, np.where(values < 0, -values, np.nan), style.NEGATIVE, 2, "dash")
         )
     elif not window.log and (values < -1e-4 * window.top).any():
         below = np.concatenate([[0], np.minimum(values, 0), [0]])
-        traces.append(area("Negative", np.r_[inside[0], inside, inside[-1]], below, style.NEGATIVE, 0.8))
+        traces.append(area("Negative part", np.r_[inside[0], inside, inside[-1]], below, style.NEGATIVE, 0.8))
     return traces
 
 
 def _verdict(region: Region, series: Density, truth: float | None) -> str:
     """The area under the curve in the region, which the eye cannot judge, against the true one."""
     ours = region.probability(series)
+    line = f"{region.symbol} is {style.probability_text(ours)} from the curve"
     if truth is None:
-        return f"{region.symbol}: curve {ours:.2e}, unchecked"
-    line = f"{region.symbol}: curve {ours:.2e}, draws {f'{truth:.2e}' if truth else 'find none'}"
-    return line if abs(ours - truth) <= (verdict.TOLERANCE * truth or _NEGLIGIBLE) else style.alarm(line)
+        is_probability = -NEGLIGIBLE < ours < 1 + verdict.TOLERANCE
+        return f"{line} (not checked)" if is_probability else style.alarm(f"{line}, which is impossible")
+    if max(abs(ours), truth) < NEGLIGIBLE:
+        return f"{line} and by sampling"
+    line += f", {style.probability_text(truth)} by sampling"
+    return line if abs(ours - truth) <= verdict.TOLERANCE * truth else style.alarm(line)
 
 
-def _caption(window: Window, series: Density | None, truth: float | None, zoomed: bool) -> list[str]:
-    frame = window.frame
+def _notes(window: Window, series: Density | None, truth: float | None) -> list[dict[str, Any]]:
+    """The caption over the axes, and a pointer to a region that is out of view."""
+    region, notes = window.frame.region, []
+    over = {"xref": "paper", "x": 0, "xanchor": "left", "yref": "y domain", "y": 1, "yanchor": "bottom"}
     if not series:
-        return ["These settings give no curve"]
-    lines = [_verdict(frame.region, series, truth)] if frame.region else []
-    if frame.region and not window.region_ends:
-        lines.append(f"{frame.region.name}: off the plot, to the {'right' if frame.region.is_upper else 'left'}")
-    if zoomed:
-        low, high = (style.brief(end) for end in frame.shown(np.array(series.holds)))
-        lines.append(f"Tilted: holds only from {low} to {high} {frame.unit}".rstrip())
-    return lines
-
-
-def _x_axis(window: Window) -> dict[str, Any]:
-    frame, ends = window.frame, window.edges[[0, -1]]
-    axis = style.axis(frame.x_title, frame.axes == "loglog", ends) | ({"exponentformat": "SI"} if frame.root else {})
-    if frame.axes == "loglog" and 1 < np.ptp(decades := np.log10(ends)) < _FEW_DECADES:
-        powers = 10 ** np.arange(np.floor(decades[0]), decades[1])
-        axis |= {"tickmode": "array", "tickvals": np.outer(powers, [1, 2, 5]).ravel().tolist()}
-    return axis
+        notes.append(style.label("These settings give no curve.", **over))
+    elif region:
+        notes.append(style.label(_verdict(region, series, truth), **over))
+    if region and not window.region_ends:
+        on_right = region.is_upper
+        words = f"{region.name} →" if on_right else f"← {region.name}"
+        corner = {"x": int(on_right), "xanchor": "right" if on_right else "left", "yanchor": "top"}
+        notes.append(style.label(words, **over | corner))
+    return notes
 
 
 def draw(
@@ -205,7 +220,7 @@ def draw(
     pins: Sequence[Pin] = (),
     floor: float | None = None,
     anchor: Density | None = None,
-) -> go.Figure:
+) -> Chart:
     """The main plot. With `zoom`, a density from one tilt is shown about the range of that tilt.
 
     `guess` stands for the region's probability until that is known, and `floor` is a negative value to bring into
@@ -217,20 +232,19 @@ def draw(
     tilted = anchor.moments if zoom and anchor and anchor.tilted and anchor.aimed is anchor else None
     typical = samples.plain.first if samples.plain else quantiles_of(anchor.tilted if anchor and tilted else anchor)
     if not typical.size:
-        return style.placeholder("Nothing to draw")
+        return style.placeholder("There is neither a density nor a sample to plot.")
     if frame.axes == "loglog" and typical[-1] <= 0:
-        return style.placeholder("A logarithmic axis needs positive values")
+        return style.placeholder("A logarithmic axis needs positive values.")
     window = choose_window(frame, typical, tilted, guess if samples.probability is None else samples.probability, floor)
     if samples.taylor and samples.taylor.count and not tilted:
         window = window.with_room_for(samples.taylor.first)
     frame, zoomed = window.frame, tilted is not None
     traces = _shading(window) + _histograms(window, samples, zoomed) + [_pinned(window, pin) for pin in pins]
     traces += _series(window, series, zoomed) if series else []
-    notes = [style.caption(lines)] if (lines := _caption(window, series, samples.probability, zoomed)) else []
-    y = style.axis(frame.y_title, window.log, (window.bottom, window.top), automargin=False)
-    return style.figure(
-        traces, _x_axis(window) | {"automargin": False}, y, margin=_MARGIN, showlegend=True, annotations=notes
-    )
+    x = style.plain_axis(frame.x_title, frame.axes == "loglog", window.edges[[0, -1]], automargin=False)
+    y = style.axis(frame.y_title, window.log, (window.bottom, window.top), automargin=False, domain=_UNDER_CAPTION)
+    notes = _notes(window, series, samples.probability)
+    return style.chart(traces, x, y, margin=_MARGIN, showlegend=True, annotations=notes)
 
 
 def density(
@@ -243,7 +257,7 @@ def density(
 ) -> go.Figure:
     """A density and its reference, over a histogram.
 
-    A density from one tilt is drawn about the values that the tilt favours, and faintly where it does not hold.
+    A density from one tilt is drawn about the values that the tilt favours, and faintly beyond them.
 
     Parameters
     ----------
@@ -263,11 +277,11 @@ def density(
     >>> import pcexplore as pcx
     >>> figure = density(pcx.density_from_moments([3, 12, 60, 360], "gamma"), threshold=1)
     >>> [trace.name for trace in figure.data]
-    ['Below threshold', 'Reference', '4 moments']
+    ['Below threshold', 'Reference distribution', '4 moments']
     """
     frame = plain_frame(series, label, threshold, axes or ("auto" if series.tilted else "linear"))
     guess = frame.region.probability(series) if frame.region else None
-    return draw(frame, series, Samples.of(samples, frame.region), guess=guess)
+    return draw(frame, series, Samples.of(samples, frame.region), guess=guess).figure()
 
 
 # The same plot for an encounter, whose quantity is D²
@@ -287,7 +301,7 @@ def weighted_samples(scenario: Scenario, plain: Tally, truth: float | None) -> W
 
 def _guess(scenario: Scenario, series: Density | None) -> float | None:
     """A first estimate of Pc, to set the axes by until the truth is known."""
-    guesses = [float(series.partial_sums(0, scenario.radius_m**2)[-1])] if series and series.tilted else []
+    guesses = [collision_region(scenario.radius_m).probability(series)] if series and series.tilted else []
     with suppress(NotApplicable):
         guesses.append(float(akella.curve(cloud_of(scenario), scenario.radius_m)))
     return max(guesses, default=None)
@@ -310,10 +324,10 @@ def draw_encounter(
     root: bool = True,
     axes: str = "auto",
     pins: Sequence[Pin] = (),
-) -> go.Figure:
+) -> Chart:
     """The main plot on the page. A fixed tilt zooms in on its range, and "auto" shows the radius and the bulk."""
     if not cloud_of(scenario).laws:
-        return style.placeholder("With no uncertainty, there is no density")
+        return style.placeholder("With no uncertainty, there is no density.")
     return draw(
         distance_frame(scenario.radius_m, root, axes),
         series,
@@ -354,7 +368,7 @@ def distance_density(scenario: Scenario, series: Density, *, axes: str = "auto",
     run = LiveRun("mc", cloud_of(scenario), Settings(samples=samples))
     run.advance(np.inf)
     counted = Samples(run.tally, weighted_samples(scenario, run.tally, truth), None, truth)
-    return draw(distance_frame(scenario.radius_m, True, axes), series, counted)
+    return draw(distance_frame(scenario.radius_m, True, axes), series, counted).figure()
 
 
 Draws = Samples

@@ -3,22 +3,23 @@
 The contours of the miss come from its mixed moments. Unlike the ellipse of the 2D method, they can bend.
 """
 
-from collections.abc import Sequence
+from __future__ import annotations
+
 from contextlib import suppress
 from functools import lru_cache
-from textwrap import wrap
 from typing import Any, NamedTuple
 
 import numpy as np
 import plotly.graph_objects as go
 from numpy.typing import ArrayLike
 
+from .. import steps
 from ..arrays import Array
 from ..checks import NotApplicable
 from ..density.joint import JointDensity, mixed_moments
 from ..density.moments import Quantity, possible_count
 from ..encounter.cloud import Cloud, cloud_of
-from ..encounter.maps import linear_miss, miss_map
+from ..encounter.maps import linear_miss
 from ..encounter.surrogate import surrogate_of
 from ..inputs.laws import typical_inputs
 from ..methods.estimate import sentence
@@ -27,7 +28,7 @@ from ..methods.settings import Settings
 from ..orbits.frames import plane_normal_to
 from ..scenario.model import Scenario
 from . import style
-from .style import COLOURS, Trace
+from .style import COLOURS, Chart, Trace
 
 _POINTS = 500  # enough to show the cloud's shape, and quick to repaint
 _MOMENTS = 6  # of the joint density: more would ring
@@ -93,7 +94,7 @@ def plane_density(cloud: Cloud, axes: Array, order: int = 4) -> JointDensity:
 def _density(cloud: Cloud, axes: tuple[tuple[float, ...], ...], order: int) -> JointDensity:
     if len(cloud.laws) < 2:
         raise NotApplicable("the miss has a density in the plane only if two inputs or more are uncertain")
-    x, y, z = miss_map(cloud, order)
+    x, y, z = steps.event_map(cloud.scenario, order).polynomials
     pair = [x * axis[0] + y * axis[1] + z * axis[2] for axis in axes]
     count = min(_MOMENTS, possible_count(Quantity((x,), cloud.laws)))
     if count < 2:
@@ -108,30 +109,32 @@ def plane_contours(cloud: Cloud, axes: Array, order: int = 4) -> Contours:
     if density.negative_mass > _DIVERGED:
         raise NotApplicable(
             f"the joint density's series diverges here, with a negative volume of {density.negative_mass:.2g}, "
-            "so it has no contours to draw"
+            "so it has no contours to plot"
         )
     lines_m, view = density.contours(), plane_view(cloud)
     # The moments are the Taylor map's, so hold the middle contour to the samples on the true dynamics.
     share, line_m = lines_m[1]
     height = np.nanmedian(density.pdf(*line_m))
     inside = np.mean(density.pdf(*(axes @ view.axes.T @ view.points_m)) > height)
-    off = f"The {share:.0%} contour holds {inside:.0%} of the draws: the Taylor map is off, or the moments too few."
+    off = f"The {share:.0%} contour holds {inside:.0%} of the samples, so the Taylor order or the moments fall short."
     warnings = (*density.warnings, off) if abs(inside - share) > _OFF else density.warnings
     return Contours(lines_m, density.negative_mass, warnings)
 
 
 def _dots(points: Array) -> Trace:
-    return style.dots("Draws", points[0], points[1], style.faded(COLOURS["mc"], 0.65), 4, showlegend=False)
+    return style.dots("Samples", points[0], points[1], style.faded(COLOURS["mc"], 0.65), 4, showlegend=False)
 
 
 def _contour_lines(contours: Contours) -> list[Trace]:
     """One entry of the legend switches them all. Doubtful ones are dotted."""
     look = COLOURS["moments"], 1.3, "dot" if contours.warnings else "solid"
-    last = len(contours.lines_m) - 1
-    return [
-        style.curve(f"Moments {share:.0%}", line[0], line[1], *look, legendgroup="contours", showlegend=i == last)
-        for i, (share, line) in enumerate(contours.lines_m)
+    lines = [
+        style.curve(f"Moments {share:.0%}", line[0], line[1], *look, legendgroup="contours", showlegend=False)
+        | {"hovertemplate": f"This contour encloses {share:.0%} of the probability.<extra></extra>"}
+        for share, line in contours.lines_m
     ]
+    entry = style.curve("Moment contours", [np.nan], [np.nan], *look, legendgroup="contours", meta=style.GUIDE)
+    return [*lines, entry] if lines else []
 
 
 def _doubts(contours: Contours) -> list[dict[str, Any]]:
@@ -139,8 +142,8 @@ def _doubts(contours: Contours) -> list[dict[str, Any]]:
     if not contours.warnings:
         return []
     gist = style.alarm("Doubtful contours") if contours.lines_m else "No contours"
-    reasons = "<br>".join(style.text(line) for warning in contours.warnings for line in wrap(warning, _HOVER_WIDTH))
-    return [style.caption([f"{gist}: why?"]) | {"hovertext": reasons}]
+    reasons = style.wrapped("\n".join(contours.warnings), _HOVER_WIDTH)
+    return [style.caption([f"{gist} (point here for the reason)"]) | {"hovertext": reasons}]
 
 
 def _ends(points: Array) -> Array:
@@ -149,58 +152,50 @@ def _ends(points: Array) -> Array:
     return np.column_stack([low - _MARGIN * (high - low), high + _MARGIN * (high - low)])
 
 
-def _distance_axis(title: str, ends: Sequence[float], **more: object) -> dict[str, object]:
-    return style.axis(title, False, ends, exponentformat="SI", **more)
-
-
-def draw(
-    view: PlaneView, radius_m: float, collision_m: Array | None = None, contours: Contours | None = None
-) -> go.Figure:
+def draw(view: PlaneView, radius_m: float, collision_m: Array | None = None, contours: Contours | None = None) -> Chart:
     """Where the cloud's axes would squash the disc, it is enlarged until it shows, and drawn to scale in a close-up."""
     angles = np.linspace(0, 2 * np.pi, 65)
     circle = radius_m * np.array([np.cos(angles), np.sin(angles)])
-    disc = style.area("Disc", circle[0], circle[1], style.COLLISION, 0.35, line={"color": style.COLLISION, "width": 2})
+    rim = {"color": style.COLLISION, "width": 2}
+    disc = style.area("Collision disc", circle[0], circle[1], style.COLLISION, 0.35, line=rim)
     cloud = [*(_contour_lines(contours) if contours else []), _dots(view.points_m)]
     notes = _doubts(contours) if contours else []
     shown = [circle, np.quantile(view.points_m, [0.002, 0.998], axis=1).T if view.points_m.size else circle]
     if view.ellipse_m is not None:
-        cloud.append(
-            style.curve(
-                "Akella 3σ", view.ellipse_m[0], view.ellipse_m[1], COLOURS["akella"], 2, "dash", legendgroup="akella"
-            )
-        )
+        outline = view.ellipse_m[0], view.ellipse_m[1]
+        cloud.append(style.curve("Akella's 3σ ellipse", *outline, COLOURS["akella"], 2, "dash", legendgroup="akella"))
         shown.append(view.ellipse_m)
     hit = []
     if collision_m is not None:
         place = view.project(collision_m)
-        hit.append(style.dots("Likeliest hit", place[0], place[1], COLOURS["importance"], 10, "x"))
+        hit.append(style.dots("Likeliest collision", place[0], place[1], COLOURS["importance"], 10, "x"))
 
     along, across = _ends(np.hstack(shown))
     magnified = np.ptp(along) > _TO_SCALE * np.ptp(across)
-    x = _distance_axis("Along the cloud (m)", along)
-    y = _distance_axis("Across (m), magnified" if magnified else "Across (m)", across)
+    x = style.plain_axis("Along the cloud (m)", False, along)
+    y = style.plain_axis("Across (m), magnified" if magnified else "Across the cloud (m)", False, across)
     y |= {} if magnified else {"scaleanchor": "x"}
     if not magnified and 2 * radius_m >= _LEAST_DISC * max(np.ptp(along), np.ptp(across)):
-        return style.figure([*cloud, disc, *hit], x, y, showlegend=True, annotations=notes)
+        return style.chart([*cloud, disc, *hit], x, y, showlegend=True, annotations=notes)
 
     spans = np.ptp([along, across], axis=1)
-    widened = circle * np.maximum(_LEAST_DISC * (spans if magnified else spans.max()) / (2 * radius_m), 1).reshape(
-        -1, 1
-    )
+    least_m = _LEAST_DISC * (spans if magnified else spans.max())
+    widened = circle * np.maximum(least_m / (2 * radius_m), 1).reshape(-1, 1)
     ring = style.curve(
-        "Disc, enlarged", widened[0], widened[1], style.COLLISION, 2.5, showlegend=False, meta=style.GUIDE
+        "Collision disc, enlarged", widened[0], widened[1], style.COLLISION, 2.5, showlegend=False, meta=style.GUIDE
     )
     again = [trace | {"showlegend": False, "meta": style.GUIDE} for trace in cloud]
     close_up = [trace | {"xaxis": "x2", "yaxis": "y2"} for trace in (*again, disc, *hit)]
     near = -_CLOSE_UP_RADII * radius_m, _CLOSE_UP_RADII * radius_m
     box = {"constrain": "domain", "showline": True, "mirror": True, "linecolor": style.COLLISION, "showgrid": False}
-    ticks = {"tickvals": [-radius_m, 0, radius_m], "tickformat": ".3~s"}
-    return style.figure(
+    marks = [-radius_m, 0, radius_m]
+    ticks = {"tickvals": marks, "ticktext": [style.brief(mark) for mark in marks]}
+    return style.chart(
         [*cloud, ring, *close_up],
         x | {"domain": [0, 0.7]},
         y,
-        xaxis2=_distance_axis("To scale (m)", near, domain=[0.74, 1], anchor="y2", **box, **ticks),
-        yaxis2=_distance_axis("", near, anchor="x2", scaleanchor="x2", showticklabels=False, **box),
+        xaxis2=style.plain_axis("Close-up (m)", False, near, domain=[0.74, 1], anchor="y2", **box, **ticks),
+        yaxis2=style.plain_axis("", False, near, anchor="x2", scaleanchor="x2", showticklabels=False, **box),
         showlegend=True,
         annotations=notes,
     )
@@ -239,7 +234,7 @@ def encounter_plane(scenario: Scenario, *, contours: bool = False) -> go.Figure:
     """
     cloud = cloud_of(scenario)
     lines = contours_of(cloud, Settings().order) if contours else None
-    return draw(plane_view(cloud), scenario.radius_m, likeliest_hit(scenario), lines)
+    return draw(plane_view(cloud), scenario.radius_m, likeliest_hit(scenario), lines).figure()
 
 
 def joint_density(

@@ -1,12 +1,17 @@
 """One look for every figure, on light and dark pages alike: its colours, its parts, and how it writes numbers.
 
-Traces and axes are plain dictionaries in plotly's schema, until `figure` puts them together.
+Traces, axes and charts are plain dictionaries in plotly's schema. The page sends those to the browser as they are. Only
+the public functions make a `go.Figure` of them, since plotly's classes take a quarter of a second to load. For the
+same reason, the modules that name `go.Figure` in a signature postpone their annotations.
 """
+
+from __future__ import annotations
 
 import textwrap
 from collections.abc import Mapping, Sequence
 from html import escape
-from typing import Any
+from itertools import cycle
+from typing import Any, NamedTuple
 
 import numpy as np
 import plotly.graph_objects as go
@@ -14,16 +19,38 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..methods import METHODS
+from ..methods.estimate import NEGLIGIBLE
 
 Trace = dict[str, Any]
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart. Each method's record holds its colour.
 COLOURS = {name: method.colour for name, method in METHODS.items()}
 REFERENCE, NEGATIVE, COLLISION, TILTED = "#56B4E9", "#D55E00", "#E3CF1E", "#56B4E9"
+CURVES = ("#1F83C4", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#8C6D4F")  # for any others, in turn
 PINS = ("#8C6D4F", "#9467BD", "#E69F00", "#17A5B0", "#C2185B")
 GUIDE = "guide"  # the `meta` of a trace that marks a place, and holds no data
 INK, _GRID = "#757D87", "rgba(128,136,146,0.18)"
 LEGEND = {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom", "font": {"size": 11}, "traceorder": "normal"}
+_TITLE_LETTERS = 95  # in a line, which then fits a notebook's column
+# Each unit's length in seconds, and the least time that is written in it: "90 min" reads better than "1.5 h".
+_TIME_UNITS = {
+    "d": (86400, 2 * 86400), "h": (3600, 2 * 3600), "min": (60, 2 * 60),
+    "s": (1, 1), "ms": (1e-3, 1e-3), "µs": (1e-6, 0),
+}  # fmt: skip
+
+
+class Chart(NamedTuple):
+    """A figure's traces and layout."""
+
+    data: list[Trace]
+    layout: dict[str, Any]
+
+    def figure(self) -> go.Figure:
+        """Validating is slow, so a test does that instead, for every kind of figure."""
+        return go.Figure(self._asdict(), _validate=False)
+
+
+# Words and numbers
 
 
 def text(label: str) -> str:
@@ -31,9 +58,59 @@ def text(label: str) -> str:
     return escape(label, quote=False).replace("$", "&#36;")
 
 
-def brief(value: float) -> str:
-    """Three digits, with no exponent for an everyday size."""
-    return f"{float(f'{value:.3g}'):,.0f}" if 1e3 <= abs(value) < 1e7 else f"{value:.3g}".replace("inf", "∞")
+def wrapped(words: str, letters: int) -> str:
+    """Plain text, in lines of about so many letters. A newline in it starts a line."""
+    lines = (
+        line
+        for paragraph in words.splitlines()
+        for line in textwrap.wrap(paragraph, letters, break_long_words=False, break_on_hyphens=False)
+    )
+    return "<br>".join(map(text, lines))
+
+
+def _is_everyday(value: float) -> bool:
+    return 1e-5 <= abs(value) < 1e7
+
+
+def brief(value: float, digits: int = 3) -> str:
+    """A number to so many significant digits, with no exponent for an everyday size."""
+    rounded = float(f"{value:.{digits}g}")
+    written = f"{rounded:,.{digits + 4}f}".rstrip("0").rstrip(".") if _is_everyday(rounded) else f"{rounded:g}"
+    return written.replace("inf", "∞").replace("-", "−")
+
+
+def probability_text(probability: float, digits: int = 3) -> str:
+    """A probability as the page writes it, or a word where its digits would mean nothing."""
+    return "negligible" if abs(probability) < NEGLIGIBLE else f"{probability:.{digits - 1}e}"
+
+
+def time_unit(time_s: float) -> tuple[str, float]:
+    """The unit in which a time reads best, and its length in seconds."""
+    rounded = float(f"{abs(time_s):.3g}")
+    return next((name, seconds) for name, (seconds, least) in _TIME_UNITS.items() if rounded >= least)
+
+
+def time_text(time_s: float) -> str:
+    """A time from the closest approach, with its sign and unit."""
+    name, seconds = time_unit(time_s)
+    if abs(time_s) < seconds / 2:  # under half of the smallest unit
+        return "0 s"
+    return f"{'+' if time_s > 0 else '−'}{brief(abs(time_s) / seconds)} {name}"
+
+
+def length_text(length_m: float) -> str:
+    """A length for a tick, in m or km, with enough digits to tell it from its neighbours."""
+    if not length_m:
+        return "0"
+    return f"{brief(length_m / 1e3, 6)} km" if abs(length_m) >= 1e3 else f"{brief(length_m, 6)} m"
+
+
+def alarm(markup: str) -> str:
+    """A line of a caption, marked as a failure."""
+    return f'<span style="color:{NEGATIVE};fill-opacity:1"><b>✗</b> {markup}</span>'
+
+
+# The parts of a figure
 
 
 def faded(colour: str, opacity: float) -> str:
@@ -56,6 +133,19 @@ def axis(title: str, log: bool = False, ends: Sequence[float] | Array | None = N
         settings["range"] = list(np.log10(ends) if log else ends)
         if log and (decades := np.log10(ends[1] / ends[0])) > 1.5:
             settings["dtick"] = int(np.ceil(decades / 7))
+    return settings | more
+
+
+def plain_axis(title: str, log: bool, ends: Sequence[float] | Array, **more: Any) -> dict[str, Any]:
+    """An axis on which everyday sizes are written out, as 20,000 and not as 2×10⁴."""
+    settings = axis(title, log, ends)
+    if _is_everyday(np.abs(ends).max()) and (_is_everyday(ends[0]) or not log):
+        settings |= {"exponentformat": "none", "separatethousands": True}
+    if log and np.ptp(decades := np.log10(ends)) < 3:
+        # Whole powers of ten would be too few, and plotly labels the ticks between them by their first digit alone.
+        digits = (1, 2, 5) if np.ptp(decades) > 1 else range(1, 10)
+        powers = 10 ** np.arange(np.floor(decades[0]), decades[1] + 1)
+        settings |= {"tickmode": "array", "tickvals": np.outer(powers, digits).ravel().tolist()}
     return settings | more
 
 
@@ -84,38 +174,53 @@ def area(name: str, x: ArrayLike, y: ArrayLike, colour: str, opacity: float, **m
     return curve(name, x, y, colour, 0, fill="toself", fillcolor=faded(colour, opacity), hoverinfo="skip") | more
 
 
-def figure(traces: Sequence[Trace], x: dict[str, Any], y: dict[str, Any], **more: Any) -> go.Figure:
+def label(markup: str, **place: Any) -> dict[str, Any]:
+    """A few words on a plot. `place` is in plotly's terms for an annotation."""
+    return {"text": markup, "showarrow": False, "font": {"size": 11}} | place
+
+
+def caption(lines: Sequence[str]) -> dict[str, Any]:
+    """An annotation in a plot's top left corner."""
+    corner = {"xref": "paper", "yref": "paper", "x": 0, "y": 1, "xanchor": "left", "yanchor": "top", "xshift": 4}
+    return label("<br>".join(lines), align="left", **corner)
+
+
+# Whole figures
+
+
+def chart(traces: Sequence[Trace], x: dict[str, Any], y: dict[str, Any], **more: Any) -> Chart:
     """The traces on two axes, over a transparent background. `more` adds to the layout."""
     layout = {
         "template": {},
         "paper_bgcolor": "rgba(0,0,0,0)",
         "plot_bgcolor": "rgba(0,0,0,0)",
         "font": {"family": "system-ui, 'Segoe UI', 'DejaVu Sans', sans-serif", "size": 12, "color": INK},
-        "margin": {"l": 56, "r": 14, "t": 30, "b": 42},
+        "margin": {"l": 56, "r": 18, "t": 30, "b": 42},
         "legend": LEGEND,
+        "hoverlabel": {"namelength": -1},  # or plotly cuts a curve's name at 15 letters
         "height": 360,
         "xaxis": x,
         "yaxis": y,
     }
-    # Validating costs several times the rest of a repaint. A test validates every kind of figure.
-    return go.Figure({"data": list(traces), "layout": layout | more}, _validate=False)
+    return Chart(list(traces), layout | more)
 
 
-def alarm(markup: str) -> str:
-    """A line of a caption, marked as a failure."""
-    return f'<span style="color:{NEGATIVE};fill-opacity:1"><b>✗ {markup}</b></span>'
+def figure(traces: Sequence[Trace], x: dict[str, Any], y: dict[str, Any], **more: Any) -> go.Figure:
+    """The same chart, as a plotly figure."""
+    return chart(traces, x, y, **more).figure()
 
 
-def caption(lines: Sequence[str]) -> dict[str, Any]:
-    """An annotation in a plot's top left corner."""
-    corner = {"xref": "paper", "yref": "paper", "x": 0, "y": 1, "xanchor": "left", "yanchor": "top", "xshift": 4}
-    return {"text": "<br>".join(lines), "showarrow": False, "align": "left", "font": {"size": 11}} | corner
+def placeholder(message: str) -> Chart:
+    """An empty chart that says why it is empty."""
+    note = label(wrapped(message, 50), xref="paper", yref="paper", x=0.5, y=0.5, font={"size": 12})
+    return chart([], {"visible": False}, {"visible": False}, annotations=[note])
 
 
-def placeholder(message: str) -> go.Figure:
-    """An empty figure that says why it is empty."""
-    note = {"text": text(message), "showarrow": False, "xref": "paper", "yref": "paper", "x": 0.5, "y": 0.5}
-    return figure([], {"visible": False}, {"visible": False}, annotations=[note])
+def titled(figure: go.Figure, remark: str) -> go.Figure:
+    """Off the page, a figure carries its own remark, in plain text."""
+    words = wrapped(remark, _TITLE_LETTERS)
+    title = {"text": words, "font": {"size": 12}, "x": 0.015, "y": 1, "yanchor": "top", "pad": {"t": 18}}
+    return figure.update_layout(title=title, margin={"t": 60 + 16 * words.count("<br>")})
 
 
 def lines(
@@ -145,41 +250,8 @@ def lines(
     >>> lines([1, 2, 3], {"Square": [1, 4, 9]}, "Side (m)", "Area (m²)").data[0].name
     'Square'
     """
-    palette = [COLOURS["moments"], COLOURS["akella"], COLOURS["importance"], COLOURS["tmc"], NEGATIVE, REFERENCE]
     mode = "lines+markers" if np.size(x) < 20 else "lines"
-    own = {method.title: method.colour for method in METHODS.values()}
-    traces = [
-        curve(text(name), x, y, own.get(name, palette[i % len(palette)]), mode=mode)
-        for i, (name, y) in enumerate(curves.items())
-    ]
+    own = {method.title: method.colour for method in METHODS.values() if method.title in curves}
+    spare = cycle(colour for colour in CURVES if colour not in own.values())
+    traces = [curve(text(name), x, y, own.get(name) or next(spare), mode=mode) for name, y in curves.items()]
     return figure(traces, axis(text(x_title), log_x), axis(text(y_title), log_y))
-
-
-_TIME_UNITS = {"d": 86400, "h": 3600, "min": 60, "s": 1, "ms": 1e-3, "µs": 1e-6}
-_TITLE_LETTERS = 100
-
-
-def time_unit(time_s: float) -> tuple[str, float]:
-    """The largest unit that `time_s` holds at least twice, and its length in seconds."""
-    return next((unit for unit in _TIME_UNITS.items() if abs(time_s) >= 2 * unit[1]), ("µs", _TIME_UNITS["µs"]))
-
-
-def time_text(time_s: float) -> str:
-    """A time from the closest approach, with its sign and unit."""
-    if abs(time_s) < _TIME_UNITS["µs"]:
-        return "0 s"
-    name, seconds = time_unit(time_s)
-    return f"{'+' if time_s > 0 else '−'}{abs(time_s) / seconds:.3g} {name}"
-
-
-def length_text(length_m: float) -> str:
-    """A length for a tick, in m or km."""
-    text = f"{length_m / 1e3:,.6g} km" if abs(length_m) >= 1e3 else f"{length_m:.3g} m" if length_m else "0"
-    return text.replace("-", "−")
-
-
-def titled(figure: go.Figure, remark: str) -> go.Figure:
-    """Off the page, a figure carries its own remark."""
-    lines = textwrap.wrap(escape(remark, quote=False), _TITLE_LETTERS)
-    title = {"text": "<br>".join(lines), "font": {"size": 12}, "x": 0.015, "y": 1, "yanchor": "top", "pad": {"t": 18}}
-    return figure.update_layout(title=title, margin={"t": 44 + 16 * len(lines)})

@@ -4,14 +4,14 @@ const MARKUP = `
   <div class="pcx-scenes">
     <figure><figcaption>The orbits <span>drag to turn</span></figcaption>
       <canvas role="img" aria-label="The Earth and both orbits"></canvas></figure>
-    <figure><figcaption>Each cloud <span>along its path, and up</span></figcaption>
-      <canvas role="img" aria-label="Each object's draws about its nominal position"></canvas></figure>
+    <figure><figcaption>Each cloud <span>seen from the side</span></figcaption>
+      <canvas role="img" aria-label="Each object's cloud of samples about its nominal position, seen from the side"></canvas></figure>
     <figure><figcaption>The pass <span class="pcx-angle"></span></figcaption>
-      <canvas role="img" aria-label="Both clouds as they pass"></canvas></figure>
+      <canvas role="img" aria-label="Both clouds of samples as they pass each other"></canvas></figure>
   </div>
   <div class="pcx-transport">
     <button class="pcx-play" disabled>Play</button>
-    <output></output>
+    <output aria-live="off" aria-label="Time shown"></output>
     <div class="pcx-track">
       <input type="range" step="any" aria-label="Time from the nominal closest approach" disabled>
       <div class="pcx-marks" aria-hidden="true"></div>
@@ -66,7 +66,7 @@ function markSlider(marks, reel) {
 
 function render({ model, el }) {
   el.classList.add("pcx-film");
-  el.innerHTML = MARKUP;
+  Object.assign(el, { innerHTML: MARKUP, role: "group", ariaLabel: "Film of the encounter" });
   const find = (selector) => el.querySelector(selector);
   const [canvases, slider, play] = [el.querySelectorAll("canvas"), find("input"), find(".pcx-play")];
   let reel, eye, beat = 0, playing = null;
@@ -115,7 +115,7 @@ function render({ model, el }) {
     eye = [...reel.eye];
     slider.max = reel.beats.at(-1);
     slider.disabled = play.disabled = false;
-    find(".pcx-angle").textContent = `from ${reel.fromAbove ? "above" : "the side"}${reel.toScale ? ", to scale" : ""}`;
+    find(".pcx-angle").textContent = `from ${reel.fromAbove ? "above" : "the side"}, ${reel.toScale ? "to scale" : "not to scale"}`;
     find(".pcx-census").textContent = reel.census;
     markSlider(find(".pcx-marks"), reel);
     rest(reel.climax);

@@ -58,7 +58,7 @@ def _reel(film: Film) -> dict[str, Any]:
         "fromAbove": meeting.from_above,
         "toScale": bool(meeting.to_scale),
         "census": motion.census(samples),
-        "draws": samples.collides.size,
+        "samples": samples.collides.size,
         "halfView": _HALF_VIEW,
         "shapes": _packed(shapes.in_view),
         "pass": _packed(meeting.in_view),

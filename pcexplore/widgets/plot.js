@@ -1,8 +1,8 @@
 const USUAL_TEXT_PX = 13; // the page's text size, at which a figure is drawn as it was made
-// On a phone the text is smaller, and the legend starts over the margin, so that it takes fewer rows.
-const NARROW = { width: 400, zoom: 0.88, legendX: -0.15 };
+const PHONE = { width: 400, zoom: 0.88 }; // the text is smaller there
+const CROWDED = { width: 600, marginPx: 48 }; // the legend then starts over the margin, so that it takes fewer rows
 // 3000 pixels wide: 400 to the inch across a printed page.
-const PRINT = { width: 750, height: 450, pngScale: 4, ink: "#222222", paper: "#ffffff" };
+const PRINT = { width: 750, height: 450, pngScale: 4, textPx: 10, ink: "#222222", paper: "#ffffff" };
 const CONFIG = { displayModeBar: false, doubleClick: "reset", typesetMath: false };
 const ICONS = {
   save: "M8 2v8M4.5 7 8 10.5 11.5 7M2.5 13.5h11",
@@ -17,11 +17,19 @@ async function loadPlotly(model) {
   return (await import(url)).default;
 }
 
-// One figure a frame, so that the main plot and the controls never wait for all of them.
+// Only scatter traces are there from the start: see `as_module` in plot.py.
+function loadTraces(plotly, data) {
+  for (const { type } of data) {
+    const load = type !== "scatter" && plotly.traceModules?.find((load) => load().name === type);
+    if (load) plotly.register(load());
+  }
+}
+
+// The lesser figures are painted one a frame, so that the main plot and the controls never wait for all of them.
 const waiting = (globalThis.pcexploreWaiting ??= new Set());
 
 function paintNext() {
-  const [paint] = [...waiting].sort((a, b) => b.urgent - a.urgent);
+  const [paint] = waiting;
   waiting.delete(paint);
   if (waiting.size) requestAnimationFrame(paintNext);
   paint();
@@ -41,12 +49,19 @@ function icon(tag, name, label) {
   return element(tag, { innerHTML, title: label, ariaLabel: label });
 }
 
-// The plot as it is zoomed and with the curves that are switched on, in dark ink on white.
+// The plot as it is zoomed and with the curves that are switched on, in dark ink on white, over a description.
 function image(model, box, plotly, format) {
   const { data, layout } = figureOf(model, 1);
   data.forEach((trace, i) => (trace.visible = box.data[i]?.visible));
   for (const axis of ["xaxis", "yaxis"]) {
     if (layout[axis]?.range) layout[axis].range = box.layout[axis].range;
+  }
+  const text = model.get("about_markup");
+  if (text) {
+    const corner = { xref: "paper", x: 0, xanchor: "left", yref: "paper", y: 0, yanchor: "top" };
+    const place = { ...corner, xshift: PRINT.textPx - layout.margin.l, yshift: -layout.margin.b - PRINT.textPx / 2 };
+    (layout.annotations ??= []).push({ text, ...place, align: "left", showarrow: false, font: { size: PRINT.textPx } });
+    layout.margin.b += 1.3 * PRINT.textPx * (text.split("<br>").length + 1);
   }
   layout.font.color = PRINT.ink;
   layout.paper_bgcolor = PRINT.paper;
@@ -68,13 +83,22 @@ function csv(model) {
 function saveMenu(model, box) {
   const choices = ["svg", "png", "csv"].map((format) => {
     async function onclick() {
-      menu.open = false;
+      close();
       const href = await (format === "csv" ? csv(model) : image(model, box, await pcexplorePlotly, format));
       element("a", { href, download: `${model.get("name")}.${format}` }).click();
     }
-    return element("button", { textContent: format.toUpperCase(), onclick });
+    return element("button", { textContent: format.toUpperCase(), ariaLabel: `Save as ${format.toUpperCase()}`, onclick });
   });
-  const menu = element("details", {}, icon("summary", "save", "Save this plot"), element("span", {}, ...choices));
+  const summary = icon("summary", "save", "Save this plot");
+  const menu = element("details", {}, summary, element("span", {}, ...choices));
+  function close() {
+    menu.open = false;
+    summary.focus(); // or the focus would be lost with the hidden buttons
+  }
+  menu.onkeydown = ({ key }) => key === "Escape" && close();
+  menu.addEventListener("focusout", ({ relatedTarget }) => {
+    if (relatedTarget && !menu.contains(relatedTarget)) menu.open = false;
+  });
   return menu;
 }
 
@@ -87,17 +111,17 @@ function render({ model, el }) {
   const fill = Object.assign(icon("button", "fill", "Full screen"), { onclick: () => toggleScreen(el) });
   const menu = saveMenu(model, box);
   const tools = element("span", { className: "pcx-plot-tools", hidden: true }, menu, fill);
+  Object.assign(tools, { role: "group", ariaLabel: `Tools for the ${model.get("name")} plot` });
   el.append(box, tools);
   el.addEventListener("mouseleave", () => (menu.open = false));
-  let plotly, listening = false;
+  let plotly, timer, listening = false;
 
   function paint() {
     if (!plotly || !el.clientWidth || !model.get("figure_json")) return;
     const look = getComputedStyle(el);
     const zoom = parseFloat(look.fontSize) / USUAL_TEXT_PX;
-    const narrow = el.clientWidth < NARROW.width * zoom;
-    const { data, layout } = figureOf(model, narrow ? zoom * NARROW.zoom : zoom);
-    if (narrow && layout.legend) layout.legend.x = NARROW.legendX;
+    const { data, layout } = figureOf(model, el.clientWidth < PHONE.width * zoom ? zoom * PHONE.zoom : zoom);
+    if (el.clientWidth < CROWDED.width * zoom) layout.legend.x = (-CROWDED.marginPx * zoom) / el.clientWidth;
     if (box.layout && box.layout.width !== el.clientWidth) {
       plotly.purge(box); // or the legend keeps the margin that it needed at the old width
       listening = false;
@@ -110,6 +134,7 @@ function render({ model, el }) {
     layout.uirevision = JSON.stringify([layout.xaxis, layout.yaxis]);
     tools.hidden = false;
     menu.hidden = !data.length;
+    loadTraces(plotly, data);
     plotly.react(box, data, layout, CONFIG);
     if (!listening) {
       listening = true;
@@ -119,12 +144,15 @@ function render({ model, el }) {
     }
   }
 
-  paint.urgent = model.get("name") === "density";
-
-  // Several changes before its turn cost one repaint.
+  // Several changes before its turn cost one repaint. The main plot does not wait for a frame to begin.
   function request() {
-    if (!waiting.size) requestAnimationFrame(paintNext);
-    waiting.add(paint);
+    if (model.get("name") === "density") {
+      clearTimeout(timer);
+      timer = setTimeout(paint);
+    } else {
+      if (!waiting.size) requestAnimationFrame(paintNext);
+      waiting.add(paint);
+    }
   }
 
   const size = new ResizeObserver(request);
@@ -137,6 +165,7 @@ function render({ model, el }) {
     request();
   });
   return () => {
+    clearTimeout(timer);
     size.disconnect();
     theme.disconnect();
     model.off("change:figure_json", request);

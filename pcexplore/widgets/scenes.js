@@ -50,12 +50,12 @@ function label(pen, text, x, y, textAlign = "left", fillStyle = NIGHT.text) {
   Object.assign(pen, { textAlign, fillStyle }).fillText(text, x, y);
 }
 
-// One object's draws, each placed by `place` from coordinates in half views.
-function drawsAt(reel, packed, body, at, place) {
-  const start = (frame) => (body * reel.beats.length + frame) * 2 * reel.draws;
+// One object's samples, each placed by `place` from coordinates in half views.
+function samplesAt(reel, packed, body, at, place) {
+  const start = (frame) => (body * reel.beats.length + frame) * 2 * reel.samples;
   const [from, to] = [start(at.frame), start(at.next)];
   const value = (i) => mix(packed[from + i], packed[to + i], at.part) / reel.halfView;
-  return range(reel.draws, (i) => place(value(i), value(reel.draws + i)));
+  return range(reel.samples, (i) => place(value(i), value(reel.samples + i)));
 }
 
 function drawCloud(pen, points, colour) {
@@ -143,7 +143,7 @@ function drawShape(pen, reel, at, body) {
   const angles = range(41, (i) => (i / 20 - 1) * (long < turn ? Math.asin(long / turn) : Math.PI));
   const path = angles.map((a) => place((turn * Math.sin(a)) / long, (-2 * turn * Math.sin(a / 2) ** 2) / tall));
   line(pen, path, NIGHT.guide, 1, [4, 4]);
-  const points = drawsAt(reel, reel.shapes, body, at, place);
+  const points = samplesAt(reel, reel.shapes, body, at, place);
   drawCloud(pen, points, colour);
   drawHits(pen, reel, points);
   pen.restore();
@@ -178,12 +178,12 @@ function drawScaleBars(pen, pixelsAMetre, both) {
 }
 
 function drawCollisions(pen, reel, at, clouds, radius) {
-  reel.hits.slice(0, MOST_LINKS).forEach((draw, i) => {
+  reel.hits.slice(0, MOST_LINKS).forEach((sample, i) => {
     const age = (at.beat - reel.hitBeats[i]) / FLASH_BEATS;
-    if (age < 0) line(pen, [clouds[0][draw], clouds[1][draw]], NIGHT.hit + "30");
+    if (age < 0) line(pen, [clouds[0][sample], clouds[1][sample]], NIGHT.hit + "30");
     if (age < -1e-6 || age > 1) return;
     pen.globalAlpha = 1 - age;
-    ring(pen, clouds[0][draw], Math.max(radius, 6 * pen.zoom) + 16 * pen.zoom * age, NIGHT.hit, 1.3);
+    ring(pen, clouds[0][sample], Math.max(radius, 6 * pen.zoom) + 16 * pen.zoom * age, NIGHT.hit, 1.3);
     pen.globalAlpha = 1;
   });
 }
@@ -205,7 +205,7 @@ function drawPass(pen, reel, at) {
   // Far points are left out: a dashed line of a million pixels is slow to draw.
   const inReach = (point, frame) => reel.near[frame] && frame >= reel.pathFrom && Math.hypot(...point) < 8 * Math.max(...view);
   line(pen, reel.path.map((point, frame) => (inReach(point, frame) ? placeMetres(point) : null)), NIGHT.guide, 1, [4, 4]);
-  const clouds = [0, 1].map((body) => drawsAt(reel, reel.pass, body, at, place));
+  const clouds = [0, 1].map((body) => samplesAt(reel, reel.pass, body, at, place));
   for (const body of [1, 0]) drawCloud(pen, clouds[body], reel.objects[body][1]);
   for (const points of clouds) drawHits(pen, reel, points);
   drawCollisions(pen, reel, at, clouds, reel.radius * Math.min(...pixelsAMetre));

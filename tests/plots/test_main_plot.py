@@ -37,7 +37,7 @@ def test_a_small_pc_opens_on_axes_that_show_the_collision_region():
     figure, radius_m = drawn("example:curved", reference="linearised"), pcx.load("example:curved").radius_m
     (left, right), (bottom, top) = ends(figure.layout.xaxis), ends(figure.layout.yaxis)
     assert np.log(radius_m / left) > 0.05 * np.log(right / left)
-    weighted, plain = trace(figure, "Weighted draws"), trace(figure, "Monte Carlo")
+    weighted, plain = trace(figure, "Weighted samples"), trace(figure, "Monte Carlo")
     assert bottom < np.interp(0.99 * radius_m, weighted.x, weighted.y) < top
     assert weighted.x[-1] == plain.x[0]
     assert area_below(weighted, np.inf) + area_below(plain, np.inf) == pytest.approx(1, abs=0.02)
@@ -55,10 +55,12 @@ def test_the_tilt_zooms_from_the_bulk_to_the_collision_region():
     reaches = [ends(figure.layout.xaxis)[1] / scenario.radius_m for figure in figures]
     assert reaches == sorted(reaches, reverse=True)
     assert reaches[0] > 20 > 4 > reaches[-1] > 1
-    assert "holds only from" in caption(figures[-1])
+    # The curve is solid over all of the region whose area is reported, and faint only towards the bulk.
+    solid, faint = trace(figures[-1], "8 moments"), trace(figures[-1], "Beyond this tilt's range")
+    assert solid.x[0] < 0.01 * scenario.radius_m and faint.x[np.isfinite(faint.y)].min() > scenario.radius_m
     # This pass is fast and straight, so Akella's integral is the truth.
     expected = pcx.probability(scenario, "akella").pc
-    assert area_below(trace(figures[-1], "Weighted draws"), scenario.radius_m) == pytest.approx(expected, rel=0.08)
+    assert area_below(trace(figures[-1], "Weighted samples"), scenario.radius_m) == pytest.approx(expected, rel=0.08)
 
 
 def test_the_axes_hold_still_while_the_series_changes():

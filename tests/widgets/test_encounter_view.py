@@ -11,7 +11,8 @@ from scipy.integrate import solve_ivp
 import pcexplore as pcx
 from pcexplore import plots, steps
 from pcexplore.encounter.cloud import cloud_of
-from pcexplore.orbits.dynamics import rates
+from pcexplore.orbits.dynamics import state_derivative
+from pcexplore.orbits.forces import force_model
 from pcexplore.orbits.kepler import MU
 from pcexplore.plots import motion, passes
 from pcexplore.plots.film import film
@@ -36,7 +37,8 @@ DEAR_TO_SWEEP = ("together", "short window")
 
 def integrated(dynamics, state, duration_s):
     """By SciPy, which shares nothing with the package but the force."""
-    found = solve_ivp(lambda _, x: rates(dynamics, x), (0, duration_s), state, "DOP853", rtol=1e-13, atol=1e-9)
+    forces, span = force_model(dynamics), (0, duration_s)
+    found = solve_ivp(lambda _, x: state_derivative(forces, x), span, state, "DOP853", rtol=1e-13, atol=1e-9)
     return found.y[:, -1]
 
 
@@ -86,7 +88,7 @@ def test_collisions_are_found_when_pc_is_tiny_and_are_said_to_be_added():
     draws = passes.sample_passes(scenario, 240, 12)
     assert draws.added == draws.collides.sum() == 12
     assert (steps.closest_approach(scenario, draws.inputs[:, draws.collides]).distance_m < 10).all()
-    assert motion.census(draws) == "None of 240 draws collides; 12 that do were sought out and added."
+    assert motion.census(draws) == "None of 240 samples collides. A search has added 12 that do."
 
 
 def test_common_collisions_are_a_fair_sample():
@@ -102,19 +104,19 @@ def test_the_distances_cover_the_window_and_the_rate_adds_up_to_pc(source, scale
     figure = plots.distance_against_time(scenario)
     go.Figure(figure.to_dict())  # which validates it
     unit_s = {"(ms)": 1e-3, "(min)": 60}[figure.layout.xaxis.title.text.split()[-1]]
-    hits, rate = named(figure, "Hits"), named(figure, "Collision rate")
+    hits, rate = named(figure, "Selected collisions"), named(figure, "Collision rate")
     assert np.nanmax(hits.x) * unit_s == pytest.approx(scenario.half_window_s)
     lines = np.reshape(hits.y, (np.isnan(hits.y).sum(), -1))
     assert (np.nanmin(lines, axis=1) < scenario.radius_m).all() and len(lines) >= 6
     hit_times = np.reshape(hits.x, lines.shape)[np.arange(len(lines)), np.nanargmin(lines, axis=1)]
     assert hit_times.min() < rate.x[np.argmax(rate.y)] < hit_times.max()
-    assert np.nanmin(named(figure, "Misses").y) > scenario.radius_m
+    assert np.nanmin(named(figure, "Samples that miss").y) > scenario.radius_m
     assert np.trapezoid(rate.y, rate.x) * unit_s == pytest.approx(pcx.probability(scenario, "importance").pc, rel=0.05)
 
 
 def test_a_law_with_no_rate_says_so():
-    figure, remark = passes.draw(pcx.load("paper:1", uncertainty="uniform"))
-    assert "normal" in remark and "Collision rate" not in [trace.name for trace in figure.data]
+    chart, remark = passes.draw(pcx.load("paper:1", uncertainty="uniform"))
+    assert "normal" in remark and "Collision rate" not in [trace["name"] for trace in chart.data]
 
 
 def test_the_film_as_a_figure_is_valid_and_needs_no_webgl():

@@ -6,6 +6,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from playwright.sync_api import expect
 from plotly.offline import get_plotlyjs
 
 from pcexplore.widgets import plot
@@ -63,6 +64,17 @@ def test_the_csv_holds_the_curves_and_no_formula(page):
     assert np.trapezoid(y, x) == pytest.approx(1, abs=0.01)
 
 
+def test_the_save_menu_works_from_the_keyboard(page):
+    main = page.locator(".pcx-plot-density")
+    opener, first = main.get_by_label("Save this plot"), main.get_by_label("Save as SVG")
+    opener.press("Enter")
+    page.keyboard.press("Tab")
+    expect(first).to_be_focused()
+    page.keyboard.press("Escape")
+    expect(first).to_be_hidden()
+    expect(opener).to_be_focused()
+
+
 def test_a_plot_fills_the_screen_with_larger_text_and_comes_back(page):
     before, button = title_px(page), page.locator(".pcx-plot-density").get_by_label("Full screen")
     for allowed in ("true", "false"):  # an iPhone has no full screen to give
@@ -73,6 +85,10 @@ def test_a_plot_fills_the_screen_with_larger_text_and_comes_back(page):
         button.click()
         wait_for_width(page, f"< {LAPTOP['width']}")
         assert title_px(page) == before
+
+
+def test_other_kinds_of_trace_are_loaded_when_they_are_needed(page):
+    assert page.locator(".pcx-plot .barlayer .point").count() > 2
 
 
 def test_text_grows_on_a_projector_and_fits_a_phone(page):
@@ -97,7 +113,7 @@ def test_plotly_loads_however_its_bundle_is_wrapped(browser, wrapper):
     draw = """async (source) => {
       const plotly = (await import(URL.createObjectURL(new Blob([source], { type: "text/javascript" })))).default;
       await plotly.newPlot(document.body.appendChild(document.createElement("div")), [{ y: [1, 3, 2] }]);
-      return document.querySelectorAll(".point").length;
+      return [document.querySelectorAll(".point").length, plotly.traceModules?.slice(0, 3).map((load) => load().name)];
     }"""
-    assert page.evaluate(draw, module) == 3
+    assert page.evaluate(draw, module) == [3, None if script in module else ["bar", "box", "heatmap"]]
     page.close()
