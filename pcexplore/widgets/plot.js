@@ -52,7 +52,10 @@ function icon(tag, name, label) {
 // The plot as it is zoomed and with the curves that are switched on, in dark ink on white, over a description.
 function image(model, box, plotly, format) {
   const { data, layout } = figureOf(model, 1);
-  data.forEach((trace, i) => (trace.visible = box.data[i]?.visible));
+  data.forEach((trace, i) => {
+    trace.visible = box.data[i]?.visible;
+    if (trace.type === "scatter" && trace.line) trace.line.simplify = false; // or its corners would show in print
+  });
   for (const axis of ["xaxis", "yaxis"]) {
     if (layout[axis]?.range) layout[axis].range = box.layout[axis].range;
   }
@@ -95,7 +98,7 @@ function saveMenu(model, box) {
     menu.open = false;
     summary.focus(); // or the focus would be lost with the hidden buttons
   }
-  menu.onkeydown = ({ key }) => key === "Escape" && close();
+  menu.addEventListener("keydown", ({ key }) => key === "Escape" && close());
   menu.addEventListener("focusout", ({ relatedTarget }) => {
     if (relatedTarget && !menu.contains(relatedTarget)) menu.open = false;
   });
