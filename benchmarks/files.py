@@ -1,4 +1,4 @@
-"""Reading and computing a long table of conjunctions."""
+"""Reading and computing long tables of conjunctions."""
 
 import subprocess
 import sys
@@ -15,6 +15,7 @@ import pcexplore as pcx
 from .timing import Row, text
 
 COUNT = 2000
+KELVINS_COUNT = 160_000  # about as many rows as ESA's own file has
 _COLUMNS = ["j2k_x", "j2k_y", "j2k_z", "j2k_vx", "j2k_vy", "j2k_vz", "c_rr", "c_tt", "c_nn", "c_rt", "c_rn", "c_tn"]
 
 
@@ -36,9 +37,26 @@ def table(count: int) -> str:
     return "\n".join(lines)
 
 
+def kelvins_lines(count: int) -> Iterator[str]:
+    """Events of 12 messages in the form of ESA's Kelvins table, padded to its 103 columns."""
+    row = {"t_j2k_sma": 7000, "relative_position_r": 50, "relative_position_t": 0, "relative_position_n": 0}
+    row |= {"relative_velocity_r": 0, "relative_velocity_t": -7546, "relative_velocity_n": 7546}
+    row |= {f"{owner}_sigma_{axis}": 100 for owner in "tc" for axis in "rtn"}
+    row |= {f"{owner}_{pair}": 0 for owner in "tc" for pair in ("ct_r", "cn_r", "cn_t")}
+    row |= {f"unused_{number}": 1 for number in range(len(row), 102)}
+    yield ",".join(["event_id", *row]) + "\n"
+    cells = ",".join(f"{value:.12f}" for value in row.values())
+    yield from (f"{number // 12},{cells}\n" for number in range(count))
+
+
 def rows() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "table.csv"
+        with path.open("w") as file:
+            file.writelines(kelvins_lines(KELVINS_COUNT))
+        began = time.perf_counter()
+        pcx.load_all(path, event=5000)
+        yield Row(f"Open one event of a Kelvins table of {KELVINS_COUNT:,} rows", text(time.perf_counter() - began))
         path.write_text(table(COUNT))
         began = time.perf_counter()
         pcx.load_all(path)

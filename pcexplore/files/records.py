@@ -130,9 +130,11 @@ class Section:
 
 
 def identifier(text: str) -> str:
-    """The number of an object or an event, without the zeros that one program adds and another drops."""
-    digits = re.fullmatch(r"0*(\d+)(\.0*)?", text.strip())
-    return digits[1] if digits else text.strip()
+    """The number of an object or an event, without the zeros and marks that programs add. A name stays as it is."""
+    text = text.removesuffix(_WHICH_MARK).strip()
+    if digits := re.fullmatch(r"0*(\d+)(\.0*)?", text):
+        return digits[1]
+    return re.sub(r"\D", "", text) if re.fullmatch(r"\d{1,3}([,.]\d{3})+", text) else text
 
 
 # Units
@@ -178,6 +180,8 @@ _GROUPED = {
 # A number that has decimals, and its last mark.
 _DECIMAL = re.compile(rf"[-+−]?[\d.,{_SPACES}]*([.,])\d+([eE][-+−]?\d+)?")
 _COMMA_IN_NUMBER = re.compile(r"(?<=\d),(?=\d)")
+# Added to a number that could be read either way, so that it is an error, with this question, only if it is needed.
+_WHICH_MARK = " (is the mark for decimals or thousands?)"
 _MARK_IN_NUMBER = re.compile(rf"\d[,{_SPACES}]\d")
 
 
@@ -199,8 +203,7 @@ def _plain(key: str, text: str, mark: str) -> str:
         return text
     if _GROUPED[mark].fullmatch(text):
         if mark not in text and text.count(",") + text.count(".") == 1:
-            # No longer a number, so this question is shown if the value is ever needed.
-            return f"{text} (is the mark for decimals or thousands?)"
+            return text + _WHICH_MARK
         return re.sub(rf"[^-+−\d{mark}]", "", text).replace(",", ".")
     # Among decimal points, a lone comma that cannot be between thousands is a decimal one too.
     return _COMMA_IN_NUMBER.sub(".", text) if mark == "," or _DECIMAL.fullmatch(text) else text
@@ -217,6 +220,7 @@ def utc(name: str, value: object) -> datetime:
     if not isinstance(value, str):
         raise WrongType(wanted)
     text = value.strip().upper().removesuffix("UTC").strip()
+    text = re.sub(r"^(\d{4})/(\d\d)/", r"\1-\2-", text)  # with the year first, the order is not in doubt
     try:
         if ordinal := re.match(r"(\d{4}-\d{3})(?=[T ]|$)", text):
             text = datetime.strptime(ordinal[1], "%Y-%j").date().isoformat() + text[ordinal.end() :]

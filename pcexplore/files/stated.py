@@ -51,8 +51,8 @@ def event_of(objects: Iterable[str], tca: datetime | None) -> str | None:
     The time moves a little from one message to the next, so it is rounded. The objects are sorted, since each
     operator's messages put their own first.
     """
-    names = sorted(map(identifier, objects))
-    if not (tca and all(names)) or tca.year == datetime.max.year:
+    names = sorted(identifier(name).upper() for name in objects)
+    if not (tca and all(names)) or tca.year == datetime.max.year:  # rounding up could overflow
         return None
     midnight = tca.replace(hour=0, minute=0, second=0, microsecond=0)
     rounded = midnight + round((tca - midnight) / _EVENT_SPAN) * _EVENT_SPAN

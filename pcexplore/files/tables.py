@@ -18,7 +18,7 @@ _UPPER_TRIANGLE = [(row, column) for row in range(3) for column in range(row, 3)
 
 
 def _object(row: Section, name: str, state_column: str, covariance_columns: list[str]) -> Stated:
-    """From an inertial state, whose columns follow a pattern, and the upper triangle of a position covariance."""
+    """From an inertial state and the upper triangle of a position covariance. `state_column` has {} for the axis."""
     state = [row.number(state_column.format(axis), unit) for axis, unit in _STATE.items()]
     terms = [(key, "km**2", *place) for key, place in zip(covariance_columns, _UPPER_TRIANGLE, strict=True)]
     return Stated(name, bound_state(f"{row.title}: {name.lower()}", state), *read_terms(row, terms))
@@ -37,7 +37,7 @@ def read_armellin(record: Record) -> Scenario:
     objects = []
     for role, letter in zip(ROLES, "PS", strict=True):
         terms = [f"{letter}_C_{AXES[i]}{AXES[j]}" for i, j in _UPPER_TRIANGLE]
-        objects.append(_object(row, role.capitalize(), f"{letter}_J2K_{{}}", terms))
+        objects.append(_object(row, role.capitalize(), letter + "_J2K_{}", terms))
     return scenario_of(
         objects,
         name=f"Conjunction {row.text('ID')}".strip(),
@@ -54,7 +54,8 @@ def read_tracss(record: Record) -> Scenario:
     objects = []
     for place in "12":
         terms = [f"C{place}_{i + 1}{j + 1}" for i, j in _UPPER_TRIANGLE]
-        objects.append(_object(row, f"Object {row.text(f'OBJ{place}') or place}", f"{{}}{place}", terms))
+        name = f"Object {identifier(row.text('OBJ' + place)) or place}"
+        objects.append(_object(row, name, "{}" + place, terms))
     remark = (
         "The table gives no radius, so 1 m is used, as in TraCSS's answer key for spheres of 0.5 m. "
         "Its other key takes each object's size from a separate file."

@@ -25,6 +25,7 @@ FORMS = {
     "OMM as JSON": json.dumps(OMMS),
     "OMM as JSON with the lines too": json.dumps([omm | {"TLE_LINE1": LINES[1]} for omm in OMMS], indent=1),
     "OMM as CSV": as_csv(OMMS),
+    "dates with slashes": as_csv(OMMS).replace("2009-02-09T", "2009/02/09 "),
     "OMM as KVN": "".join(
         "CCSDS_OMM_VERS = 2.0\n" + "".join(f"{key} = {value}\n" for key, value in omm.items()) for omm in OMMS
     ).replace("2009-02-09", "2009-040"),

@@ -60,6 +60,11 @@ def test_one_event_opens_from_a_table_that_is_over_the_limit(tmp_path, monkeypat
         pcx.load_all(path, event=20)
 
 
+@pytest.mark.parametrize("written", ["8564", "008564", "8564.0", "8,564", "8.564"])
+def test_an_event_is_found_however_a_spreadsheet_wrote_its_number(row, written):
+    assert read(as_csv([row, row | {"event_id": written}]), event=8564).event == "8564"
+
+
 def test_the_rows_of_other_events_are_not_kept_in_memory(tmp_path, row):
     header, line = as_csv([row]).splitlines()
     path = tmp_path / "long.csv"
