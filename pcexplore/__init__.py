@@ -18,6 +18,7 @@ from .density.references import Beta, Family, Gamma, Normal, Tuned, Uniform
 from .density.series import Density
 from .files.sources import load, load_all
 from .methods import probability
+from .methods.burns import least_burn
 from .methods.dilution import maximum_pc
 from .methods.estimate import Estimate
 from .scenario.model import Scenario
@@ -30,8 +31,8 @@ if TYPE_CHECKING:  # importing the package must load no widget library
 
 __all__ = [
     "Beta", "Density", "Estimate", "Family", "Gamma", "JointDensity", "Normal", "Scenario", "Tuned", "Uncertainty",
-    "Uniform", "benchmark", "compare", "density_from_moments", "explore", "load", "load_all", "maximum_pc",
-    "probability", "propagate", "run_sources", "validity_map",
+    "Uniform", "benchmark", "compare", "density_from_moments", "explore", "least_burn", "load", "load_all",
+    "maximum_pc", "probability", "propagate", "run_sources", "validity_map",
 ]  # fmt: skip
 
 

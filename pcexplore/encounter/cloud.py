@@ -14,7 +14,7 @@ from ..arrays import Array
 from ..checks import NotApplicable
 from ..inputs.laws import typical_inputs
 from ..orbits import approach, scan
-from ..orbits.approach import Approach
+from ..orbits.approach import FAST_MPS, Approach
 from ..orbits.dynamics import Motion, propagate
 from ..orbits.elements import EquinoctialCoordinates
 from ..orbits.frames import rtn_to_inertial
@@ -23,8 +23,7 @@ from ..scenario.model import Body, Scenario
 from ..scenario.uncertainty import factor
 from ..taylor.algebra import Algebra, Polynomial
 
-FAST_MPS = 50.0  # Above this relative speed, a pass is over before the orbits have turned.
-_STILL_MPS = 1e-7  # Below this one, a relative velocity is rounding error, and has no direction.
+_STILL_MPS = 1e-7  # Below this speed, a relative velocity is rounding error, and has no direction.
 _TRIAL_SAMPLES = 48  # These are enough to give the spread of a distance to about 10%.
 _FAR_DEVIATIONS = 8.0  # A normal variable is this far below its mean less than once in 1e15.
 
@@ -137,7 +136,7 @@ class Cloud:
 
     def at_edge(self, time_s: float | Array) -> Array:
         """Whether a time is an end of the window, apart from rounding."""
-        return np.abs(time_s) >= self.half_window_s * (1 - 1e-9)
+        return approach.at_edge(time_s, self.half_window_s)
 
     @cached_property
     def scan_times(self) -> Array:

@@ -30,15 +30,20 @@ def from_relative(position_m: Array, velocity_mps: Array, covariance_m2: Array, 
     return disc.normal_mass(*disc.principal(mean, plane @ covariance_m2 @ np.swapaxes(plane, -1, -2)), radius_m)
 
 
-def curve(cloud: Cloud, radius_m: float | Array) -> Array:
-    """Pc at one radius, or at each of an array of them."""
-    position, velocity, jacobian = linear_miss(cloud)
+def require_variance(cloud: Cloud) -> None:
+    """Refuse inputs whose tails are too heavy to have a covariance."""
     for law in cloud.laws:
         if np.isinf(law.variance):
             raise NotApplicable(
                 "Akella's method needs a variance, but one of the distributions has moments only below order "
                 f"{law.tail_index:g}"
             )
+
+
+def curve(cloud: Cloud, radius_m: float | Array) -> Array:
+    """Pc at one radius, or at each of an array of them."""
+    position, velocity, jacobian = linear_miss(cloud)
+    require_variance(cloud)
     mean = position + jacobian @ np.array([law.mean for law in cloud.laws])
     return from_relative(mean, velocity, jacobian @ jacobian.T, radius_m)
 

@@ -17,6 +17,7 @@ from .dynamics import Motion, state_derivative
 from .forces import ForceModel
 from .kepler import circular_rate, dot
 
+FAST_MPS = 50.0  # Above this relative speed, a pass is over before the orbits have turned.
 # These two are in radians of a circular orbit at the object's height.
 _CUBIC_REACH = 0.02  # Within this time, the cubic holds to a millimetre.
 _LONGEST_STEP = 0.5  # A longer step could pass over a minimum.
@@ -33,6 +34,11 @@ class Approach(NamedTuple):
     @property
     def distance_m(self) -> Array:
         return np.sqrt(dot(self.position_m, self.position_m))
+
+
+def at_edge(time_s: float | Array, half_window_s: float) -> Array:
+    """Whether a time is an end of the window, apart from rounding."""
+    return np.abs(time_s) >= half_window_s * (1 - 1e-9)
 
 
 def two_states() -> list[list[Any]]:

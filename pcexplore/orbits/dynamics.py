@@ -13,6 +13,8 @@ import scipy
 
 from ..arrays import Array
 from ..parallel import THREADS, in_order
+from ..taylor.algebra import algebra
+from ..taylor.flow import flow
 from . import kepler
 from .forces import STATE, ForceModel
 
@@ -64,6 +66,16 @@ def propagate(forces: ForceModel, states: Array, time_s: float | Array) -> Array
         tasks = _pieces(bound, 16 * _BATCH)  # Progress is reported between tasks.
         list(in_order(pool if worth_threads else None, fly, tasks, ahead=2 * THREADS))
     return result
+
+
+def transition(forces: ForceModel, state: Array, time_s: float) -> tuple[Array, Array]:
+    """One state after `time_s`, and the 6×6 state transition matrix, which is its first-order Taylor map."""
+    if forces.integrated:
+        final = flow(system(forces), state, time_s, range(6), order=1)
+    else:
+        space = algebra(6, 1)
+        final = kepler.closed_form([space.variable(i) + x for i, x in enumerate(state)], time_s)
+    return np.array([float(x) for x in final]), np.array([x.gradient for x in final])
 
 
 def _pieces(columns: Array, size: int) -> list[Array]:

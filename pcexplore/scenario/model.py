@@ -17,7 +17,7 @@ from ..orbits.approach import Approach, nominal
 from ..orbits.elements import keplerian_to_state
 from ..orbits.forces import Dynamics, ForceModel, force_model, require_orbital
 from ..orbits.kepler import period_s
-from . import covariance, file
+from . import burn, covariance, file
 from .body import ROLES, Body, bound_state
 from .uncertainty import Uncertainty, finite_array, with_laws
 
@@ -249,6 +249,35 @@ class Scenario:
             _forces=self._forces if dynamics is None else None,
             **{key: value for key, value in changes.items() if value is not None},
         )
+
+    def with_burn(self, delta_v_mps: float | ArrayLike, before: str | float, execution_error: float = 0) -> Self:
+        """The encounter after an impulsive burn of the primary.
+
+        The new scenario is centred on the new closest approach, and both uncertainties are carried there. Vary a
+        scenario before its burn: afterwards, `scale` and `lead` would act on the burn's error too.
+
+        Parameters
+        ----------
+        delta_v_mps : float, or 3 numbers
+            The change of velocity in m/s: along the track, or along the primary's R, T and N axes at the burn.
+        before : float or str
+            From the burn to closest approach: seconds, or as in "90min", "1h", "1d" or "1w".
+        execution_error : float
+            The standard deviation of the burn's size, as a fraction of that size.
+
+        Raises
+        ------
+        ValueError
+            If the burn leaves no bound orbit, or no closest approach in the window.
+
+        Examples
+        --------
+        >>> import pcexplore as pcx
+        >>> scenario = pcx.load("example:routine")
+        >>> scenario.with_burn(0.01, before="12h").miss_distance_m > 5 * scenario.miss_distance_m
+        True
+        """
+        return replace(self, **burn.fields_after(self, delta_v_mps, before, execution_error))
 
     @property
     def _uncertainties(self) -> tuple[Uncertainty, ...]:

@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import pcexplore as pcx
-from pcexplore.files.sources import from_bytes
 from pcexplore.orbits import kepler
 from pcexplore.scenario.uncertainty import factor
+from tests.forms import read
 
 FORMAT_1 = Path(__file__).parents[1] / "data" / "format-1.json"
 MARGINALS = pcx.Uncertainty.from_marginals([stats.laplace(0.5, 2), stats.norm(0, 7), stats.gamma(3, loc=-3)])
@@ -95,7 +95,7 @@ def test_a_file_of_format_1_opens_whole():
 )
 def test_a_faulty_scenario_file_names_the_fault(change, message):
     with pytest.raises(ValueError, match=message):
-        from_bytes(json.dumps(json.loads(FORMAT_1.read_text()) | change).encode())
+        read(json.dumps(json.loads(FORMAT_1.read_text()) | change).encode())
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,261 @@
+"""Figures for the choice between waiting and burning: how Pc has changed, and what a burn would do to it."""
+
+import math
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+import plotly.graph_objects as go
+
+from ..arrays import Array
+from ..checks import NotApplicable, WrongType, positive, quoted
+from ..encounter.cloud import cloud_of
+from ..encounter.maps import linear_miss
+from ..methods import burns, importance
+from ..methods.dilution import maximum_pc
+from ..methods.estimate import NEGLIGIBLE, pc_text
+from ..methods.verdict import TOLERANCE
+from ..orbits.frames import plane_normal_to
+from ..orbits.kepler import period_s
+from ..scenario.burn import burn_time_s
+from ..scenario.model import Scenario, require_scenario
+from . import style
+
+_GRID = 100  # Times, and sizes of burn. A map then has about one point for every three pixels of its height.
+_DECADES_BELOW = 2  # The colours go this far below the target. Any lower Pc is as good as zero for the decision.
+_LEAST, _THRESHOLD = style.COLOURS["moments"], style.NEGATIVE
+
+
+def burn_map(
+    scenario: Scenario, target: float = 1e-6, *, earliest: str | float | None = None, largest_mps: float | None = None
+) -> go.Figure:
+    """Pc after a burn along the track, over the burn's time and size, with the least burn that reaches a target.
+
+    The values are the 2D method's. They are checked against importance sampling at ten or so points, and if any check
+    fails the map is grey and says so. `pcexplore.least_burn` still gives a sound answer then.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        The encounter.
+    target : float
+        The Pc to reach.
+    earliest : float or str, optional
+        The earliest burn, in seconds before closest approach or as in "12h". By default it is four orbits.
+    largest_mps : float, optional
+        The largest burn, in m/s. By default the map holds the least burn at most times.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+
+    Examples
+    --------
+    >>> burn_map(pcx.load("example:routine")).data[0].z.shape
+    (101, 100)
+    """
+    require_scenario(scenario)
+    target, orbit_s = burns.checked_target(target), period_s(np.array(scenario.primary.state_m_mps))
+    earliest_s = 4 * orbit_s if earliest is None else burn_time_s(earliest)
+    before_s = np.linspace(0, earliest_s, _GRID + 1)[1:]
+    size_mps = (
+        _fitting_size(scenario, before_s, target) if largest_mps is None else positive("largest_mps", largest_mps)
+    )
+    delta_v = size_mps * np.linspace(-1, 1, _GRID + 1)
+    pc = burns.pc_2d(scenario, before_s, delta_v)  # (times, sizes)
+    floor = max(target / 10**_DECADES_BELOW, NEGLIGIBLE / 10)
+    logs = np.log10(np.maximum(pc, floor))
+    forwards, backwards = (_first_safe(delta_v[_GRID // 2 :: way], pc[:, _GRID // 2 :: way], target) for way in (1, -1))
+    least = np.where(np.isnan(backwards) | (forwards <= -backwards), forwards, backwards)
+    fault = _fault(scenario, before_s, delta_v, pc, (forwards, backwards), floor)
+
+    orbits, unit, per_mps = before_s / orbit_s, *(("cm/s", 100) if size_mps < 1 else ("m/s", 1))
+    grid = {"x": orbits, "y": per_mps * delta_v, "z": logs.T}
+    top = max(math.ceil(np.nanmax(logs, initial=-99)), math.log10(target) + 1)
+    powers = np.arange(math.ceil(math.log10(floor)), top + 1)
+    labels = [f"{'≤ ' * bool(10.0**power <= floor)}10<sup>{power:.0f}</sup>".replace("-", "−") for power in powers]
+    traces: list[style.Trace] = [
+        {
+            "type": "heatmap", "name": "log₁₀ Pc", **grid, "zmin": math.log10(floor), "zmax": top, "zsmooth": "best",
+            "colorscale": _shades(math.log10(floor), math.log10(target), top, grey=bool(fault)),
+            "colorbar": {"title": {"text": "Doubtful Pc" if fault else "Pc"}, "tickvals": powers, "ticktext": labels,
+                         "thickness": 12},
+            "customdata": np.maximum(pc, floor).T,
+            "hovertemplate": f"%{{y:.3g}} {unit}, %{{x:.2f}} orbits before<br>Pc %{{customdata:.1e}}"
+                             f"{' (doubtful)' * bool(fault)}<extra></extra>",
+        },
+        {
+            "type": "contour", "name": f"Pc = {target:g}", **grid, "z": np.log10(np.maximum(pc, 1e-300)).T,
+            "contours": {"coloring": "none", "start": math.log10(target), "end": math.log10(target)},
+            "autocontour": False, "line": {"color": style.INK, "width": 1.5}, "showlegend": True, "hoverinfo": "skip",
+        },
+        style.curve("No burn", orbits[[0, -1]], [0, 0], style.INK, 1, "dot", meta=style.GUIDE, hoverinfo="skip"),
+        style.dots(f"Least burn{' (doubtful)' * bool(fault)}", orbits, per_mps * least, style.INK if fault else _LEAST),
+    ]  # fmt: skip
+    x_title = f"Time of the burn (orbits of {orbit_s / 60:,.0f} min before closest approach)"
+    x = style.axis(x_title, ends=(orbits[-1], 0), dtick=0.5 if orbits[-1] <= 6 else None)
+    y = style.axis(f"Burn along the track ({unit})", ends=per_mps * delta_v[[0, -1]], zeroline=False)
+    remark = (
+        fault
+        or f"With no burn, Pc is {pc[-1, _GRID // 2]:.1e}. Spot checks by importance sampling agree with this map."
+    )
+    return style.titled(style.figure(traces, x, y, height=460, showlegend=True), remark)
+
+
+def _first_safe(delta_v: Array, pc: Array, target: float) -> Array:
+    """At each time, where Pc first reaches the target along `delta_v`, which starts at zero. NaN if it never does."""
+    excess = np.log(np.maximum(pc, 1e-300) / target)
+    rows, safe = np.arange(len(pc)), np.argmax(excess <= 0, axis=1)
+    last = np.maximum(safe - 1, 0)
+    share = excess[rows, last] / np.where(safe > 0, excess[rows, last] - excess[rows, safe], np.inf)
+    return np.where(excess[rows, safe] <= 0, delta_v[last] + share * (delta_v[safe] - delta_v[last]), np.nan)
+
+
+def _fitting_size(scenario: Scenario, before_s: Array, target: float) -> float:
+    """A size of burn that, at most times, takes Pc well below both the target and its present value either way."""
+    sizes = np.append(0, np.geomspace(burns.SMALLEST_BURN, burns.LARGEST_BURN, 60))
+    pc = np.maximum(*(burns.pc_2d(scenario, before_s[4::10], way * sizes) for way in (1, -1)))
+    level = max(min(target, np.nan_to_num(pc[-1, 0], nan=target) / 10), NEGLIGIBLE)
+    # The last size that is not safe is taken, since a small burn the wrong way can lead into the cloud.
+    unsafe = np.where(pc > level, sizes, 0).max(axis=1)
+    return float(min(2 * np.quantile(unsafe, 0.75), burns.LARGEST_BURN)) or 0.1
+
+
+def _shades(floor: float, target: float, top: float, grey: bool) -> list[tuple[float, str]]:
+    """A colour scale that is clear below the target, and goes from yellow to red above it."""
+    colours = [style.INK] * 4 if grey else [style.COLLISION, style.COLLISION, style.NEGATIVE, "#9E1B1B"]
+    at_target = (target - floor) / (top - floor)
+    places, opacities = (0, at_target, (1 + at_target) / 2, 1), (0, 0.4, 0.75, 0.95)
+    return [(place, style.faded(*look)) for place, *look in zip(places, colours, opacities, strict=True)]  # type: ignore[arg-type]
+
+
+def _fault(
+    scenario: Scenario, before_s: Array, delta_v: Array, pc: Array, edges: tuple[Array, Array], floor: float
+) -> str:
+    """How the 2D map disagrees with importance sampling, or nothing if it does not.
+
+    It is checked with no burn, at its greatest Pc, at its earliest corners, and on both of the target's `edges`.
+    """
+    if np.isnan(pc).all():
+        return "No burn on this map leaves a closest approach in the window."
+    row, column = np.unravel_index(np.nanargmax(pc), pc.shape)
+    points: list[tuple[Any, float]] = [(-1, 0.0), (row, delta_v[column]), (-1, delta_v[0]), (-1, delta_v[-1])]
+    for edge in edges:
+        rows = np.flatnonzero(np.abs(edge) > 0)
+        points += [(row, edge[row]) for row in rows[np.linspace(0, rows.size - 1, 3).astype(int)]] if rows.size else []
+    for row, burn in points:
+        flat = burns.pc_2d(scenario, before_s[[row]], np.array([burn])).item()
+        if math.isnan(flat):
+            continue
+        truth = importance.rough(scenario.with_burn(burn, before_s[row]), TOLERANCE / 3)
+        low, high = truth.low or 0.0, truth.high or 0.0
+        agrees = truth.trusted and (1 - TOLERANCE) * low <= flat <= (1 + TOLERANCE) * high
+        if not agrees and max(flat, high) > floor:
+            where = f"After a burn of {burn:.2g} m/s" if burn else "With no burn"
+            other = f"gives {pc_text(truth.pc, high)}" if truth.trusted else "cannot check that"
+            return f"✗ Do not trust this map. {where}, the 2D method gives {flat:.1e}, but importance sampling {other}."
+    return ""
+
+
+class _Message(NamedTuple):
+    """What the history shows of one message. A value that is not known is NaN."""
+
+    days: float
+    pc: float
+    trusted: bool
+    stated: float
+    greatest: float
+    greatest_trusted: bool
+    diluted: bool
+    miss_m: float
+    widest_m: float  # The standard deviations in the encounter plane.
+    thinnest_m: float
+
+
+def _read(scenario: Scenario) -> _Message:
+    estimate = burns.best_estimate(scenario)
+    greatest, deviations = (math.nan, False, False), [math.nan, math.nan]
+    with suppress(NotApplicable):
+        peak = maximum_pc(scenario)
+        greatest = peak.pc, peak.estimate.trusted, peak.diluted
+        _, velocity, jacobian = linear_miss(cloud_of(scenario))
+        in_plane = plane_normal_to(velocity) @ jacobian
+        deviations = np.sqrt(np.maximum(np.linalg.eigvalsh(in_plane @ in_plane.T), 0))[::-1].tolist()
+    pc, stated = (math.nan if value is None else value for value in (estimate.pc, scenario.stated_pc))
+    days = (scenario.time_to_tca_s or 0.0) / 86400
+    return _Message(days, pc, estimate.trusted, stated, *greatest, scenario.miss_distance_m, *deviations)
+
+
+def pc_history(scenarios: Iterable[Scenario], threshold: float = 1e-4) -> go.Figure:
+    """One event's Pc against the time left, message by message, above its miss distance and its uncertainty.
+
+    Pc is Akella's where that can be trusted, and otherwise importance sampling's. The greatest Pc is that of
+    `pcexplore.maximum_pc`, and a message is diluted if a smaller uncertainty would give it a higher Pc.
+
+    Parameters
+    ----------
+    scenarios : list of Scenario
+        The messages of one `event`, in any order. Each needs its `time_to_tca_s`.
+    threshold : float
+        The Pc above which an operator would act.
+
+    Returns
+    -------
+    plotly.graph_objects.Figure
+
+    Examples
+    --------
+    >>> pc_history([pcx.load("example:routine")]).layout.xaxis.title.text
+    'Time left to closest approach (days)'
+    """
+    if isinstance(scenarios, Scenario | str) or not isinstance(scenarios, Iterable):
+        raise WrongType(f"expected a list of scenarios, as from pcexplore.load_all, not {quoted(scenarios)}")
+    scenarios, threshold = list(map(require_scenario, scenarios)), burns.checked_target(threshold, "threshold")
+    events = list(dict.fromkeys(scenario.event for scenario in scenarios if scenario.event is not None))
+    if not scenarios:
+        raise ValueError("there are no messages to draw")
+    if len(events) > 1:
+        raise ValueError(
+            f"these messages are about {len(events):,} events, such as {quoted(events[0])} and {quoted(events[1])}: "
+            "give those of one, as from load_all(path, event=…)"
+        )
+    if undated := [scenario.name for scenario in scenarios if scenario.time_to_tca_s is None]:
+        raise ValueError(f"{quoted(undated[0])} has no time_to_tca_s, which a CDM gives by its CREATION_DATE and TCA")
+    messages = sorted(map(_read, scenarios), key=lambda message: -message.days)
+    all_of: Any = _Message(*np.array(messages).T)  # Each field is an array over the messages.
+    days = all_of.days
+
+    # A negligible Pc is drawn on the floor, so that it neither leaves the plot nor stretches the axis.
+    pc, stated, greatest = (np.maximum(values, NEGLIGIBLE) for values in (all_of.pc, all_of.stated, all_of.greatest))
+    traces = [
+        style.curve("Threshold", [days[0] + 1e3, -1e3], [threshold] * 2, _THRESHOLD, 1, "dash", meta=style.GUIDE),
+        style.curve("Greatest Pc", days, greatest, style.INK, 1.5, "dot", mode="lines+markers", marker={"size": 4}),
+        style.curve("Pc", days, pc, _LEAST, mode="lines+markers"),
+    ]
+    doubtful = np.append(np.where(all_of.trusted, np.nan, pc), np.where(all_of.greatest_trusted, np.nan, greatest))
+    marks = [
+        ("Stated Pc", days, stated, style.COLOURS["akella"], 9, "diamond-open"),
+        ("Diluted", days, np.where(all_of.diluted, pc, np.nan), _LEAST, 15, "circle-open"),
+        ("Negligible", days, np.where(pc == NEGLIGIBLE, pc, np.nan), _LEAST, 11, "triangle-down"),
+        ("Doubtful", np.tile(days, 2), doubtful, style.NEGATIVE, 8, "x"),
+    ]
+    traces += [style.dots(*mark) for mark in marks if np.isfinite(mark[2]).any()]
+    sizes = [
+        ("Miss distance", all_of.miss_m, style.COLOURS["importance"], "solid"),
+        ("Largest σ in the encounter plane", all_of.widest_m, style.COLOURS["tmc"], "solid"),
+        ("Smallest σ", all_of.thinnest_m, style.COLOURS["tmc"], "dash"),
+    ]
+    below = {"mode": "lines+markers", "yaxis": "y2", "legend": "legend2"}
+    traces += [style.curve(name, days, values, colour, 1.5, dash, **below) for name, values, colour, dash in sizes]
+
+    shown = np.concatenate([pc, stated, greatest, [threshold]])
+    margin = 0.04 * (np.ptp(days) or 10)
+    x = style.axis(
+        "Time left to closest approach (days)", ends=(days[0] + margin, min(days[-1], 0) - margin), anchor="y2"
+    )
+    y = style.axis("Pc", True, (np.nanmin(shown) / 3, np.nanmax(shown) * 3), domain=[0.46, 1])
+    lower = {"yaxis2": style.axis("Length (m)", True, domain=[0, 0.32]), "legend2": style.LEGEND | {"y": 0.33}}
+    figure = style.figure(traces, x, y, height=540, **lower)
+    event = f"event {events[0]}" if events else "this event"
+    return style.titled(figure, f"The messages about {event}. Where one is diluted, better tracking could raise Pc.")
