@@ -14,7 +14,7 @@ from ..encounter.cloud import cloud_of
 from ..encounter.maps import linear_miss
 from ..methods import burns, importance
 from ..methods.dilution import maximum_pc
-from ..methods.estimate import NEGLIGIBLE, pc_text
+from ..methods.estimate import NEGLIGIBLE
 from ..methods.verdict import TOLERANCE
 from ..orbits.frames import plane_normal_to
 from ..orbits.kepler import period_s
@@ -33,7 +33,7 @@ def burn_map(
     """Pc after a burn along the track, over the burn's time and size, with the least burn that reaches a target.
 
     The values are the 2D method's. They are checked against importance sampling at ten or so points, and if any check
-    fails the map is grey and says so. `pcexplore.least_burn` still gives a sound answer then.
+    fails the map is grey, says so, and marks no least burn. `pcexplore.least_burn` still gives a sound one.
 
     Parameters
     ----------
@@ -59,48 +59,81 @@ def burn_map(
     target, orbit_s = burns.checked_target(target), period_s(np.array(scenario.primary.state_m_mps))
     earliest_s = 4 * orbit_s if earliest is None else burn_time_s(earliest)
     before_s = np.linspace(0, earliest_s, _GRID + 1)[1:]
-    size_mps = (
-        _fitting_size(scenario, before_s, target) if largest_mps is None else positive("largest_mps", largest_mps)
-    )
-    delta_v = size_mps * np.linspace(-1, 1, _GRID + 1)
+    if largest_mps is None:
+        largest_mps = _fitting_size(scenario, before_s, target)
+    delta_v = positive("largest_mps", largest_mps) * np.linspace(-1, 1, _GRID + 1)
     pc = burns.pc_2d(scenario, before_s, delta_v)  # (times, sizes)
-    floor = max(target / 10**_DECADES_BELOW, NEGLIGIBLE / 10)
-    logs = np.log10(np.maximum(pc, floor))
-    forwards, backwards = (_first_safe(delta_v[_GRID // 2 :: way], pc[:, _GRID // 2 :: way], target) for way in (1, -1))
-    least = np.where(np.isnan(backwards) | (forwards <= -backwards), forwards, backwards)
+    floor, no_burn = max(target / 10**_DECADES_BELOW, NEGLIGIBLE / 10), _GRID // 2
+    forwards, backwards = (_first_safe(delta_v[no_burn::way], pc[:, no_burn::way], target) for way in (1, -1))
     fault = _fault(scenario, before_s, delta_v, pc, (forwards, backwards), floor)
 
-    orbits, unit, per_mps = before_s / orbit_s, *(("cm/s", 100) if size_mps < 1 else ("m/s", 1))
-    grid = {"x": orbits, "y": per_mps * delta_v, "z": logs.T}
-    top = max(math.ceil(np.nanmax(logs, initial=-99)), math.log10(target) + 1)
-    powers = np.arange(math.ceil(math.log10(floor)), top + 1)
-    labels = [f"{'≤ ' * bool(10.0**power <= floor)}10<sup>{power:.0f}</sup>".replace("-", "−") for power in powers]
-    traces: list[style.Trace] = [
-        {
-            "type": "heatmap", "name": "log₁₀ Pc", **grid, "zmin": math.log10(floor), "zmax": top, "zsmooth": "best",
-            "colorscale": _shades(math.log10(floor), math.log10(target), top, grey=bool(fault)),
-            "colorbar": {"title": {"text": "Doubtful Pc" if fault else "Pc"}, "tickvals": powers, "ticktext": labels,
-                         "thickness": 12},
-            "customdata": np.maximum(pc, floor).T,
-            "hovertemplate": f"%{{y:.3g}} {unit}, %{{x:.2f}} orbits before<br>Pc %{{customdata:.1e}}"
-                             f"{' (doubtful)' * bool(fault)}<extra></extra>",
-        },
-        {
-            "type": "contour", "name": f"Pc = {target:g}", **grid, "z": np.log10(np.maximum(pc, 1e-300)).T,
-            "contours": {"coloring": "none", "start": math.log10(target), "end": math.log10(target)},
-            "autocontour": False, "line": {"color": style.INK, "width": 1.5}, "showlegend": True, "hoverinfo": "skip",
-        },
+    orbits = before_s / orbit_s
+    unit, per_mps = ("cm/s", 100) if largest_mps < 1 else ("m/s", 1)
+    place = {"x": orbits, "y": per_mps * delta_v}
+    traces = [
+        _heatmap(pc, floor, target, unit, doubtful=bool(fault)) | place,
+        _contour(f"Target: Pc = {target:g}", pc, target, style.INK, "solid") | place,
         style.curve("No burn", orbits[[0, -1]], [0, 0], style.INK, 1, "dot", meta=style.GUIDE, hoverinfo="skip"),
-        style.dots(f"Least burn{' (doubtful)' * bool(fault)}", orbits, per_mps * least, style.INK if fault else _LEAST),
-    ]  # fmt: skip
-    x_title = f"Time of the burn (orbits of {orbit_s / 60:,.0f} min before closest approach)"
+    ]
+    remark = f"{fault} The function least_burn is sound here."
+    if not fault:
+        now = pc[-1, no_burn]
+        if now > floor and np.nanmax(pc) > (1 + TOLERANCE) * now:
+            traces.append(_contour("Higher Pc than with no burn", pc, 1.01 * now, "#3D0A0A", "dash") | place)
+        least = np.where(np.isnan(backwards) | (forwards <= -backwards), forwards, backwards)
+        traces.append(style.dots("Least burn", orbits, per_mps * least, _LEAST))
+        remark = f"With no burn, Pc is {_brief(now)}. Spot checks by importance sampling agree with this map."
+    x_title = f"Time of the burn, in orbits before closest approach (one orbit is {orbit_s / 60:,.0f} min)"
     x = style.axis(x_title, ends=(orbits[-1], 0), dtick=0.5 if orbits[-1] <= 6 else None)
     y = style.axis(f"Burn along the track ({unit})", ends=per_mps * delta_v[[0, -1]], zeroline=False)
-    remark = (
-        fault
-        or f"With no burn, Pc is {pc[-1, _GRID // 2]:.1e}. Spot checks by importance sampling agree with this map."
-    )
     return style.titled(style.figure(traces, x, y, height=460, showlegend=True), remark)
+
+
+def _brief(pc: float) -> str:
+    return "negligible" if pc < NEGLIGIBLE else f"{pc:.1e}"
+
+
+def _heatmap(pc: Array, floor: float, target: float, unit: str, doubtful: bool) -> style.Trace:
+    """Pc on a logarithmic scale that is clear below the target, and goes from yellow to red above it."""
+    shown = np.maximum(pc, floor).T
+    low, middle = math.log10(floor), math.log10(target)
+    high = math.ceil(math.log10(np.nanmax(shown, initial=10 * target)))
+    at_target = (middle - low) / (high - low)
+    colours = [style.INK] * 4 if doubtful else [style.COLLISION, style.COLLISION, style.NEGATIVE, "#9E1B1B"]
+    shades = map(style.faded, colours, (0, 0.4, 0.75, 0.95))
+    powers = range(math.ceil(low), high + 1)
+    labels = [f"{'≤ ' * (power == low)}10<sup>{power}</sup>".replace("-", "−") for power in powers]
+    title = "Doubtful Pc" if doubtful else "Pc"
+    return {
+        "type": "heatmap",
+        "name": f"log₁₀ of {title}",
+        "z": np.log10(shown),
+        "zmin": low,
+        "zmax": high,
+        "zsmooth": "best",
+        "colorscale": list(zip((0, at_target, (1 + at_target) / 2, 1), shades, strict=True)),
+        "colorbar": {
+            "title": {"text": title, "side": "right"},
+            "tickvals": list(powers),
+            "ticktext": labels,
+            "thickness": 12,
+        },
+        "customdata": shown,
+        "hovertemplate": f"%{{y:.3g}} {unit}, %{{x:.2f}} orbits before<br>{title}: %{{customdata:.1e}}<extra></extra>",
+    }
+
+
+def _contour(name: str, pc: Array, level: float, colour: str, dash: str) -> style.Trace:
+    return {
+        "type": "contour",
+        "name": name,
+        "z": np.log10(np.maximum(pc, 1e-300)).T,  # Pc is nearly a parabola on this scale, so it interpolates well.
+        "autocontour": False,
+        "contours": {"coloring": "none", "start": math.log10(level), "end": math.log10(level)},
+        "line": {"color": colour, "width": 1.2, "dash": dash},
+        "showlegend": True,
+        "hoverinfo": "skip",
+    }
 
 
 def _first_safe(delta_v: Array, pc: Array, target: float) -> Array:
@@ -120,14 +153,6 @@ def _fitting_size(scenario: Scenario, before_s: Array, target: float) -> float:
     # The last size that is not safe is taken, since a small burn the wrong way can lead into the cloud.
     unsafe = np.where(pc > level, sizes, 0).max(axis=1)
     return float(min(2 * np.quantile(unsafe, 0.75), burns.LARGEST_BURN)) or 0.1
-
-
-def _shades(floor: float, target: float, top: float, grey: bool) -> list[tuple[float, str]]:
-    """A colour scale that is clear below the target, and goes from yellow to red above it."""
-    colours = [style.INK] * 4 if grey else [style.COLLISION, style.COLLISION, style.NEGATIVE, "#9E1B1B"]
-    at_target = (target - floor) / (top - floor)
-    places, opacities = (0, at_target, (1 + at_target) / 2, 1), (0, 0.4, 0.75, 0.95)
-    return [(place, style.faded(*look)) for place, *look in zip(places, colours, opacities, strict=True)]  # type: ignore[arg-type]
 
 
 def _fault(
@@ -153,8 +178,8 @@ def _fault(
         agrees = truth.trusted and (1 - TOLERANCE) * low <= flat <= (1 + TOLERANCE) * high
         if not agrees and max(flat, high) > floor:
             where = f"After a burn of {burn:.2g} m/s" if burn else "With no burn"
-            other = f"gives {pc_text(truth.pc, high)}" if truth.trusted else "cannot check that"
-            return f"✗ Do not trust this map. {where}, the 2D method gives {flat:.1e}, but importance sampling {other}."
+            other = f"it is {_brief(truth.pc or high)}" if truth.trusted else "that cannot be checked"
+            return f"✗ Do not trust this map. {where}, Pc is {_brief(flat)} in 2D, but by importance sampling {other}."
     return ""
 
 
@@ -218,7 +243,7 @@ def pc_history(scenarios: Iterable[Scenario], threshold: float = 1e-4) -> go.Fig
     if len(events) > 1:
         raise ValueError(
             f"these messages are about {len(events):,} events, such as {quoted(events[0])} and {quoted(events[1])}: "
-            "give those of one, as from load_all(path, event=…)"
+            "give those of one, as from load_all(path, event=…), or set their event with dataclasses.replace"
         )
     if undated := [scenario.name for scenario in scenarios if scenario.time_to_tca_s is None]:
         raise ValueError(f"{quoted(undated[0])} has no time_to_tca_s, which a CDM gives by its CREATION_DATE and TCA")
@@ -250,12 +275,17 @@ def pc_history(scenarios: Iterable[Scenario], threshold: float = 1e-4) -> go.Fig
     traces += [style.curve(name, days, values, colour, 1.5, dash, **below) for name, values, colour, dash in sizes]
 
     shown = np.concatenate([pc, stated, greatest, [threshold]])
+    lengths = np.array([length for size in sizes for length in size[1] if length > 0] or [1.0])
     margin = 0.04 * (np.ptp(days) or 10)
     x = style.axis(
         "Time left to closest approach (days)", ends=(days[0] + margin, min(days[-1], 0) - margin), anchor="y2"
     )
     y = style.axis("Pc", True, (np.nanmin(shown) / 3, np.nanmax(shown) * 3), domain=[0.46, 1])
-    lower = {"yaxis2": style.axis("Length (m)", True, domain=[0, 0.32]), "legend2": style.LEGEND | {"y": 0.33}}
+    lower = {
+        "yaxis2": style.axis("Length (m)", True, (lengths.min() / 2, lengths.max() * 2), domain=[0, 0.32], dtick=1),
+        "legend2": style.LEGEND | {"y": 0.33},
+    }
     figure = style.figure(traces, x, y, height=540, **lower)
     event = f"event {events[0]}" if events else "this event"
-    return style.titled(figure, f"The messages about {event}. Where one is diluted, better tracking could raise Pc.")
+    diluted = " Where one is diluted, better tracking could raise Pc." * bool(all_of.diluted.any())
+    return style.titled(figure, f"Each point is a message about {event}.{diluted}")
