@@ -33,4 +33,8 @@ ANSWERS = {
     "1.2": Answer(4e9, 0.05, "About 400 of the samples must collide."),
     "1.3": Answer(0.0148, 0.08, "Find the fraction of `D` that is below 5."),
     "1.4": Answer(0.1393, 0.02, "First find the probability of surviving every encounter."),
+    "13.2": Answer(0.003858, 0.03, "A day is 86,400 s."),
+    "13.3": Answer(
+        1.7, 0.03, "Call `pcx.least_burn` at `period` and at `period / 2`, and compare the sizes."
+    ),
 }

@@ -86,13 +86,13 @@ _TABLE = (
            rank=2, colour="#1F83C4", marker="circle"),
     Method("akella", "Akella", akella.estimate, akella.against_radius,
            rank=3, colour="#E69F00", dash="dash", marker="diamond-open"),
-    Method("tmc", "Taylor Monte Carlo", partial(monte_carlo.estimate, "tmc"), short="Taylor", pace="live",
+    Method("tmc", "Taylor Monte Carlo", partial(monte_carlo.estimate, "tmc"), pace="live",
            rank=4, colour="#CC79A7", width=1.5, dash="dot", marker="cross-thin-open"),
-    Method("mc", "Monte Carlo", partial(monte_carlo.estimate, "mc"), short="MC", pace="live",
+    Method("mc", "Monte Carlo", partial(monte_carlo.estimate, "mc"), pace="live",
            rank=5, colour="#8A94A0", width=1.5),
-    Method("importance", "Importance sampling", importance.estimate, tail.against_radius, short="Truth", pace="slow",
+    Method("importance", "Importance sampling", importance.estimate, tail.against_radius, pace="slow",
            rank=0, colour="#009E73", width=4),
-    Method("rate", "Collision rate", rate.estimate, short="Rate", pace="slow", by_default=False,
+    Method("rate", "Collision rate", rate.estimate, pace="slow", by_default=False,
            rank=1, colour="#7F5FBF", dash="dashdot"),
 )  # fmt: skip
 METHODS: dict[str, Method] = {method.name: method for method in _TABLE}

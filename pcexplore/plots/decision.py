@@ -1,5 +1,7 @@
 """Figures for the choice between waiting and burning: how Pc has changed, and what a burn would do to it."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable
 from contextlib import suppress
@@ -113,7 +115,7 @@ def _heatmap(pc: Array, floor: float, target: float, unit: str, doubtful: bool) 
         "zsmooth": "best",
         "colorscale": list(zip((0, at_target, (1 + at_target) / 2, 1), shades, strict=True)),
         "colorbar": {
-            "title": {"text": title, "side": "right"},
+            "title": {"text": title + "<br> "},
             "tickvals": list(powers),
             "ticktext": labels,
             "thickness": 12,

@@ -69,9 +69,9 @@ def test_the_figure_marks_the_peak_and_today(scale, verdict):
     marks = {trace.name: (trace.x[0], trace.y[0]) for trace in figure.data}
     go.Figure(figure.to_dict())  # which validates it
     assert figure.layout.title.text.startswith(verdict)
-    assert marks["Greatest"] == pytest.approx((1, 1 / (2e4 * math.e)), rel=1e-3)
+    assert marks["Peak"] == pytest.approx((1, 1 / (2e4 * math.e)), rel=1e-3)
     if scale >= 1:
-        assert marks["Today"] == pytest.approx((scale, math.exp(-1 / scale**2) / (2e4 * scale**2)), rel=0.02)
+        assert marks["This case"] == pytest.approx((scale, math.exp(-1 / scale**2) / (2e4 * scale**2)), rel=0.02)
 
 
 def test_where_2d_fails_the_peak_is_the_sampled_one():
@@ -82,4 +82,4 @@ def test_where_2d_fails_the_peak_is_the_sampled_one():
     assert counted.low < pc < counted.high
     assert found.plane.pc < pc / 50 and not found.plane.diluted
     assert dilution.remark(found).startswith("Diluted")
-    assert "2D, doubtful here" in [trace.name for trace in dilution.draw(found).data]
+    assert "Akella (doubtful here)" in [trace["name"] for trace in dilution.draw(found).data]
