@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from os import PathLike
 from typing import TYPE_CHECKING
 
+from . import heyoka_setup  # noqa: F401  (It has to run before anything is compiled.)
 from .batch.compare import compare
 from .batch.runs import benchmark, run_sources
 from .batch.validity import SCALES, SPEEDS_MPS
