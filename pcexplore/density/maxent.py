@@ -1,192 +1,72 @@
-"""The density nearest the reference, in relative entropy, that has the moments:  f(x) = w(x)·exp(Σ t_k P_k(x)).
+"""Maximum entropy: the density with the given moments that is nearest to the reference, in relative entropy.
 
-It is never negative. The t_k minimise the convex function  log ∫ w·exp(Σ t_k P_k) dx − Σ t_k C_k,  whose
-gradient is the error in the moments C_k = E[P_k], and whose Hessian is the covariance of the P_k under f.
+    f(x) = w(x)·exp(Σ t_k·P_k(x))
 
-On an unbounded support the last t_k must be negative, and for many moments no such solution exists. So the
-support is cut far out in the tail, and a warning says when the solution depends on that cut.
+Unlike the series, it is never negative. The t_k minimise the convex function  log ∫ w·exp(Σ t_k·(P_k − C_k)) dx,
+where C_k = E[P_k] as in the series. Its gradient is the error in the C_k, and its Hessian is the covariance of the
+P_k under f, so Newton's method finds them.
+
+On an unbounded support the last t_k must be negative, and for many sets of moments no such solution exists. So the
+support is cut off far out in the tail, and a warning says when the solution depends on that cut.
 """
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .. import progress
 from ..arrays import Array
 from ..checks import NotApplicable
-from ..inputs.panels import Panels, refined, rule
+from ..inputs.panels import Panels
 from .base import Density
 from .moments import Moments
 from .references import Reference
 from .series import series_coefficients
 
-_REACH = 2.0  # the cut, in units of the distance that the highest moment sees
-_MARGIN = 2.0  # deviations added to that distance
-_BULK_EDGES = np.linspace(-4, 4, 17)  # in deviations
-_EVEN_PANELS, _END_PANELS = 24, 14  # at first: across the support, and crowding towards each end
-_REFINEMENTS = 4
-_STEPS, _HALVINGS = 150, 50
-_SOLVED, _ACCEPTED = 1e-9, 1e-5  # errors in the moments, in deviations of each P_k under f
-_ON_THE_WAY = 1e-2  # the same, for the solutions with fewer moments that lead up to it
-_SUFFICIENT = 1e-4  # the share of the promised decrease that a step must deliver
-_NEAR_CUT = 0.1  # of its distance from the mean
+# Errors in the C_k, in standard deviations of each P_k under f.
+_ROUGH = 1e-2  # This is enough for a solution that is only the starting point of the next.
+_SOLVED = 1e-9  # Newton's method aims for this,
+_ACCEPTED = 1e-5  # and this is accepted where rounding or the quadrature stops it sooner.
+
+_MOST_STEPS = 150  # Newton's method takes about ten steps, but a hundred where mass must move out to the cut.
+_STEP_LENGTHS = 0.5 ** np.arange(50)  # They are tried in turn, down to the precision of a float.
+_SUFFICIENT = 1e-4  # Armijo's rule: a step must deliver this share of the decrease that its slope promises.
 _ROUNDING = 1e-14
-_PILED = 1e-3  # the share of the highest moment at a cut that means the cut matters
 
 
-class MaximumEntropy(Density):
-    """Its `coefficients` are the t_k. It is not a sum of terms, so `partial_sums` has one value."""
+def solve(values: Array, log_weights: Array, start: Array, tolerance: float) -> tuple[Array, float]:
+    """The t that minimises  log Σ exp(log_weights + t·values),  by Newton's method with backtracking.
 
-    reconstruction = "maxent"
-
-    def __init__(self, reference: Reference, moments: Moments | None, terms: int | None = None) -> None:
-        if moments is None:
-            raise NotApplicable("maximum entropy needs at least two moments")
-        super().__init__(reference, moments, terms)
-        self._moments, self._recurrence = moments, reference.recurrence(self.terms)
-        self._wanted, self._asked = series_coefficients(self._recurrence, moments), self.terms
-        self._ends = self._cut_support()
-        with np.errstate(all="ignore"):  # a failing search overflows, and is judged by its error
-            self._search(self._first_edges())
-
-    def _search(self, edges: Array) -> None:
-        """Each solution starts from the one with two moments fewer, which is kept in case the next fails."""
-        rough = [np.zeros(1)]
-        for count in (*range(2, self.terms, 2), self.terms):
-            coefficients, error = self._solve(edges, np.pad(rough[-1], (0, count + 1 - rough[-1].size)), _ON_THE_WAY)
-            if not error <= _ON_THE_WAY:
+    `values` holds P_k − C_k at the points of a quadrature rule, with shape (moments, points), and `log_weights` the
+    logarithms of that rule's weights under the reference. Also returns the error that is left in the C_k.
+    """
+    t, error = start.copy(), np.inf
+    for _ in range(_MOST_STEPS):
+        progress.tick()
+        exponents = log_weights + t @ values
+        log_shares = exponents - _log_sum_exp(exponents)  # Each point's share of f.
+        shares = np.exp(log_shares)
+        gradient = values @ shares
+        # The Hessian does not see points that have no mass, and a full step would heap mass on them. So each one
+        # is given the curvature of a barrier, which fades as the error does.
+        barrier = min(error, 1.0) ** 2 / shares.size / (1 - log_shares) ** 2
+        step = _newton_step((values - gradient[:, None]) * np.sqrt(shares + barrier), gradient)
+        decrease = -gradient @ step
+        error = np.sqrt(abs(decrease))
+        if not error > tolerance:
+            break
+        change = step @ values
+        for length in _STEP_LENGTHS:
+            if _log_sum_exp(log_shares + length * change) <= _ROUNDING - _SUFFICIENT * length * decrease:
                 break
-            rough.append(coefficients)
-        if not any(self._settle(edges, coefficients) for coefficients in rough[:0:-1]):
-            raise NotApplicable(
-                "no maximum-entropy density with these moments was found on this reference: "
-                "it must cover the values, with a tail that is not much lighter"
-            )
+        else:
+            break  # No step helps any more.
+        t += length * step
+    return t, float(error)
 
-    def _settle(self, edges: Array, coefficients: Array) -> bool:
-        """Solve fully, on panels that are refined until they resolve the solution. Says whether that worked."""
-        self.terms = coefficients.size - 1
-        for _ in range(_REFINEMENTS):
-            coefficients, error = self._solve(edges, coefficients, _SOLVED)
-            if not error < _ACCEPTED:
-                break
-            self.coefficients = coefficients
-            edges, errors = refined(self.pdf, edges)
-            self._panels = Panels(self.pdf, edges, errors)
-            if self._misfit(self._panels.points.ravel(), self._panels.weights.ravel()) < _ACCEPTED:
-                return True
-        return False
 
-    def _cut_support(self) -> tuple[float, float]:
-        """Moment k is carried by values about  |E[t^k]/E[t^(k−2)]|^(1/2)  deviations out."""
-        moments, k = self._moments, self.terms // 2 * 2
-        seen = np.sqrt(abs(moments.standardised[k] / moments.standardised[k - 2])) if k else 1.0
-        reach = _REACH * (seen + _MARGIN) * moments.std
-        lower, upper = self.reference.support
-        ends = max(lower, moments.mean - reach), min(upper, moments.mean + reach)
-        if not ends[0] < moments.mean < ends[1]:
-            raise NotApplicable(f"the reference covers {lower:.3g} to {upper:.3g}, and the mean is {moments.mean:.3g}")
-        return ends
-
-    def _first_edges(self) -> Array:
-        (lower, upper), moments = self._ends, self._moments
-        gaps = (upper - lower) / _EVEN_PANELS / 4.0 ** np.arange(1, _END_PANELS + 1)
-        bulk = np.clip(moments.mean + moments.std * _BULK_EDGES, lower, upper)
-        edges = np.concatenate([np.linspace(lower, upper, _EVEN_PANELS + 1), bulk, lower + gaps, upper - gaps])
-        return refined(self.reference.pdf, np.unique(edges))[0]
-
-    def _polynomials(self, x: Array, count: int) -> Array:
-        """P_k − C_k for k from 1 to `count`: the solution gives each a mean of zero."""
-        return self._recurrence.values(x)[1 : count + 1] - self._wanted[1 : count + 1, None]
-
-    def _misfit(self, points: Array, weights: Array) -> float:
-        values = self._polynomials(points, self.terms)
-        return float(np.max(np.abs(values @ weights) / np.sqrt(values**2 @ weights), initial=abs(weights.sum() - 1)))
-
-    def _solve(self, edges: Array, start: Array, tolerance: float) -> tuple[Array, float]:
-        """Newton's method with backtracking. Returns the coefficients, and the error that is left."""
-        count = start.size - 1
-        points, weights = (part.ravel() for part in rule(self.reference.pdf, edges[:-1], edges[1:]))
-        if not (used := weights > 0).any():
-            return start, np.inf
-        values, log_weights = self._polynomials(points[used], count), np.log(weights[used])
-        t, error = start[1:].copy(), np.inf
-
-        def dual(t: Array) -> float:
-            exponents = log_weights + t @ values
-            return float(exponents.max() + np.log(np.exp(exponents - exponents.max()).sum()))
-
-        for _ in range(_STEPS):
-            progress.tick()
-            level = dual(t)
-            log_shares = log_weights + t @ values - level
-            shares = np.exp(log_shares)
-            gradient = values @ shares
-            # Points with no mass are unseen by the Hessian, and a full step would heap mass on them. So each
-            # gets the curvature of a barrier, which fades as the error does.
-            barrier = min(error, 1.0) ** 2 / shares.size / (1 - log_shares) ** 2
-            step = _newton_step((values - gradient[:, None]) * np.sqrt(shares + barrier), gradient)
-            decrease = -gradient @ step
-            error = np.sqrt(abs(decrease))
-            if not error > tolerance:
-                break
-            sizes = (0.5**halvings for halvings in range(_HALVINGS))
-            size = next((s for s in sizes if dual(t + s * step) <= level - _SUFFICIENT * s * decrease + _ROUNDING), 0.0)
-            if not size:
-                break
-            t += size * step
-        return np.append(-dual(t) - t @ self._wanted[1 : count + 1], t), float(error)
-
-    def pdf(self, x: ArrayLike) -> Array:
-        points = np.ravel(x).astype(float)
-        held = np.clip(points, *self._ends)
-        with np.errstate(divide="ignore", over="ignore"):
-            exponent = self.coefficients @ self._recurrence.values(held)[: self.terms + 1]
-            logs = np.log(self.reference.pdf(held)) + exponent
-            return np.where(np.abs(points - held) > 0, 0, np.exp(logs)).reshape(np.shape(x))[()]
-
-    def cdf(self, x: ArrayLike) -> Array:
-        below, _ = self._panels.masses(np.ravel(x).astype(float))
-        return np.minimum(below, 1).reshape(np.shape(x))[()]
-
-    def sf(self, x: ArrayLike) -> Array:
-        _, above = self._panels.masses(np.ravel(x).astype(float))
-        return np.minimum(above, 1).reshape(np.shape(x))[()]
-
-    def terms_cdf(self, x: ArrayLike) -> Array:
-        return np.asarray(self.cdf(x))[None]
-
-    def partial_sums(self, low: float, high: float) -> Array:
-        return np.diff(self.cdf([low, high]))
-
-    @property
-    def negative_mass(self) -> float:
-        return 0.0
-
-    @property
-    def faults(self) -> tuple[str, ...]:
-        return self._uncovered(self._moments, "This density cannot be right")
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        points, weights = self._panels.points.ravel(), self._panels.weights.ravel()
-        highest = weights * ((points - self._moments.mean) / self._moments.std) ** (self.terms // 2 * 2)
-        found = [*self.faults, *self._moments.warnings]
-        if self.terms < self._asked:
-            found.append(
-                f"No maximum-entropy density on this reference was found with all {self._asked} moments: "
-                f"this one has the first {self.terms}."
-            )
-        for end, bound in zip(self._ends, self.reference.support, strict=True):
-            near = np.abs(points - end) < _NEAR_CUT * abs(end - self._moments.mean)
-            if end != bound and highest[near].sum() > _PILED * highest.sum():
-                found.append(
-                    "No maximum-entropy density with these moments was found on the reference's whole support. "
-                    f"This one is cut off at {end:.3g}, and puts a probability of {weights[near].sum():.0e} there."
-                )
-        return tuple(found)
-
-    def __repr__(self) -> str:
-        return f"<Density: maximum entropy with {self.terms} moments on {self.reference!r}>"
+def _log_sum_exp(exponents: Array) -> float:
+    """The same as SciPy's `logsumexp`, whose checks would take most of the solver's time."""
+    largest = exponents.max()
+    return float(largest + np.log(np.exp(exponents - largest).sum()))
 
 
 def _newton_step(root: Array, gradient: Array) -> Array:
@@ -195,3 +75,142 @@ def _newton_step(root: Array, gradient: Array) -> Array:
     triangle = np.linalg.qr(root.T / sizes, mode="r")
     inverse = np.linalg.pinv(triangle, rcond=_ROUNDING)
     return -inverse @ (inverse.T @ (gradient / sizes)) / sizes
+
+
+_CUT = 2.0  # The cut is this many times as far out as the values that carry the highest moment.
+_REFINEMENTS = 4  # A solution that still moves after this many finer rules has a spike that no rule will resolve.
+# The cut matters if the outer tenth of the way to it holds more than a thousandth of the highest moment.
+_NEAR_CUT, _AT_CUT = 0.1, 1e-3
+
+
+class MaximumEntropy(Density):
+    """Its `coefficients` are the t_k. It is not a sum of terms, so `partial_sums` has one value."""
+
+    reconstruction = "maxent"
+    moments: Moments
+
+    def __init__(self, reference: Reference, moments: Moments | None, terms: int | None = None) -> None:
+        if moments is None:
+            raise NotApplicable("maximum entropy needs at least two moments")
+        super().__init__(reference, moments, terms)
+        self._asked, self._polynomials = self.terms, reference.recurrence(self.terms)
+        self._targets = series_coefficients(self._polynomials, moments)
+        self._ends = self._cut_support()
+        with np.errstate(all="ignore"):  # A search that fails overflows, and is judged by its error.
+            under_reference = self._cover(of_reference=True)
+            for start in reversed(self._rough_solutions(under_reference)):
+                if self._finish(under_reference, start):
+                    return
+        raise NotApplicable(
+            "no maximum-entropy density with these moments was found on this reference distribution. "
+            "Choose one that covers all the values, and whose tail is not much lighter than theirs"
+        )
+
+    def _cut_support(self) -> tuple[float, float]:
+        """Moment k is carried by values about  √|E[t^k]/E[t^(k−2)]|  deviations out, give or take two."""
+        moments, k = self.moments, self.terms // 2 * 2
+        carried_at = np.sqrt(abs(moments.standardised[k] / moments.standardised[k - 2])) if k else 1.0
+        reach = _CUT * (carried_at + 2) * moments.std
+        lower, upper = self.reference.support
+        ends = max(lower, moments.mean - reach), min(upper, moments.mean + reach)
+        if not ends[0] < moments.mean < ends[1]:
+            raise NotApplicable(
+                f"the reference distribution covers {lower:.3g} to {upper:.3g}, "
+                f"which leaves out the mean, {moments.mean:.3g}"
+            )
+        return ends
+
+    def _cover(self, of_reference: bool) -> Panels:
+        """A quadrature rule under w or f. Its first panels are half a deviation wide in the bulk, and even beyond."""
+        (lower, upper), moments = self._ends, self.moments
+        bulk, even = moments.mean + moments.std * np.linspace(-4, 4, 17), np.linspace(lower, upper, 25)[1:-1]
+        anchors = np.union1d(even, bulk[(even[0] < bulk) & (bulk < even[-1])])
+        return Panels.cover(self.reference.pdf if of_reference else self._pdf, self._ends, anchors)
+
+    def _centred(self, x: Array, count: int) -> Array:
+        """P_k − C_k, one row for each k from 1 to `count`. The solution gives each a mean of zero."""
+        return self._polynomials.values(x)[1 : count + 1] - self._targets[1 : count + 1, None]
+
+    def _on_rule(self, rule: Panels, count: int) -> tuple[Array, Array]:
+        """What `solve` takes of a rule under the reference."""
+        used = rule.weights > 0
+        return self._centred(rule.points[used], count), np.log(rule.weights[used])
+
+    def _rough_solutions(self, rule: Panels) -> list[Array]:
+        """The t_k for 2, 4, 6, … moments, for as long as they are found. Each one starts from the one before."""
+        values, log_weights = self._on_rule(rule, self.terms)
+        solutions, t = list[Array](), np.empty(0)
+        for count in (*range(2, self.terms, 2), self.terms) if log_weights.size else ():
+            t, error = solve(values[:count], log_weights, np.pad(t, (0, count - t.size)), _ROUGH)
+            if not error <= _ROUGH:
+                break
+            solutions.append(t)
+        return solutions
+
+    def _finish(self, rule: Panels, t: Array) -> bool:
+        """Solve fully, and check the moments on a rule that is made for the solution. Says whether that worked."""
+        self.terms = t.size
+        for _ in range(_REFINEMENTS):
+            values, log_weights = self._on_rule(rule, t.size)
+            t, error = solve(values, log_weights, t, _SOLVED)
+            if not error < _ACCEPTED:
+                return False
+            t_0 = -_log_sum_exp(log_weights + t @ values) - t @ self._targets[1 : t.size + 1]  # It makes the area 1.
+            self.coefficients = np.append(t_0, t)
+            self._rule = self._cover(of_reference=False)
+            if self._error() < _ACCEPTED:
+                return True
+            # The solution has detail that the rule missed, so add its panels. The outermost two, where the reference
+            # may be infinite, are the same in both rules and keep their weights.
+            edges = np.union1d(rule.edges, self._rule.edges)
+            finer = Panels(self.reference.pdf, edges, np.zeros(edges.size - 1))
+            finer.weights[[0, -1]] = rule.weights[[0, -1]]
+            rule = finer
+        return False
+
+    def _error(self) -> float:
+        """The greatest error in the area and the C_k."""
+        weights = self._rule.weights.ravel()
+        values = self._centred(self._rule.points.ravel(), self.terms)
+        return float(np.max(np.abs(values @ weights) / np.sqrt(values**2 @ weights), initial=abs(weights.sum() - 1)))
+
+    def _pdf(self, x: Array) -> Array:
+        inside = np.clip(x, *self._ends)
+        with np.errstate(divide="ignore", over="ignore"):
+            exponent = self.coefficients @ self._polynomials.values(inside)[: self.terms + 1]
+            values = np.exp(np.log(self.reference.pdf(inside)) + exponent)
+        return np.where((x < inside) | (x > inside), 0, values)
+
+    def _terms_cdf(self, x: Array) -> Array:
+        below, _ = self._rule.masses(x)
+        return np.minimum(below, 1)[None]
+
+    def _sf(self, x: Array) -> Array:
+        _, above = self._rule.masses(x)
+        return np.minimum(above, 1)
+
+    @property
+    def faults(self) -> tuple[str, ...]:
+        return self._uncovered(self.moments, "This density cannot be right")
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        found = list(super().warnings)
+        if self.terms < self._asked:
+            found.append(
+                f"No maximum-entropy density with all {self._asked} moments was found on this reference distribution, "
+                f"so this one uses the first {self.terms}."
+            )
+        points, weights, moments = self._rule.points, self._rule.weights, self.moments
+        highest = weights * ((points - moments.mean) / moments.std) ** (self.terms // 2 * 2)
+        for end, bound in zip(self._ends, self.reference.support, strict=True):
+            near = np.abs(points - end) < _NEAR_CUT * abs(end - moments.mean)
+            if end != bound and highest[near].sum() > _AT_CUT * highest.sum():
+                found.append(
+                    f"The maximum-entropy density had to be cut off at {end:.3g} to match these moments. "
+                    f"It puts a probability of {weights[near].sum():.0e} next to that cut, so its far tail is not real."
+                )
+        return tuple(found)
+
+    def __repr__(self) -> str:
+        return f"<Density: maximum entropy with {self.terms} moments on {self.reference!r}>"

@@ -1,61 +1,60 @@
-"""How well a density fits the truth, and the member of a family that fits it best."""
+"""How well a density fits the truth, and the member of a family of references that fits it best."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
-from scipy.optimize import minimize
+import scipy
+from scipy import special
 
 from .. import progress
 from ..arrays import Array
-from ..checks import NotApplicable, choice
+from ..checks import NotApplicable, choice, is_probability
+from .base import Density
 from .moments import Moments
 from .reconstruct import reconstruct
 from .references import Classical, Reference, Tuned, family_of
-from .series import INCOMPLETE, Density
+from .series import INCOMPLETE
 from .tally import Tally
 
 GOALS = {"density": "Whole density", "region": "Collision region"}
 
-_CHECKPOINTS, _FEW_CHECKPOINTS = 400, 40  # quantiles of the draws; few where each one costs an integral
-_TILTED_SHARES = np.array([0.1, 0.3, 0.5, 0.7, 0.9, 0.98])  # where a tilted density is compared
-_REGION_SHARES = np.array([0.125, 0.25, 0.5, 1.0])  # of the region's draws
-_LEAST_DRAWS = 50  # in a tail, for its probability to be known to 15%
-_TRIALS, _DEAR_TRIALS = 1200, 240  # densities built in one search; fewer where each takes milliseconds
-_SEARCHES, _FIRST_STEP = 3, 0.04  # the step is a share of each range
-_SCAN_SHARE, _SCAN_REACH = 1 / 6, (0.02, 0.6)  # of the trials, and of each range
-_ROUNDING = 1e-12
-_NO_DIFFERENCE = 1e-3  # in the log cost
-_REFUSED = 1e3  # the log cost of a member that fails a guard
+_CHECKPOINTS = 128  # A gap between two cdfs is then at most 1/128 larger than the one that is seen.
+_TILTED_SHARES = np.array([0.1, 0.3, 0.5, 0.7, 0.9, 0.98])  # These quantiles span the range where a tilt holds.
+_REGION_SHARES = np.array([0.125, 0.25, 0.5])  # These quantiles of a region pin down its shape as well as its total.
+_FEWEST_SAMPLES = 50  # With this many in a tail, its probability is known to 15%.
 
 
 class Goal(NamedTuple):
-    """True probabilities to fit, and the probability that the fit must not destroy."""
+    """The true probabilities to fit, and the threshold at which the fit must still give a probability."""
 
     x: Array
-    shares: Array  # below each x, or above it for moments that are aimed at an upper tail
-    relative: bool  # whether errors are ratios, which a tail needs, or differences
-    description: str  # completes "Fitted to …"
+    shares: Array  # The probability below each x, or above it if the moments are tilted to an upper tail.
+    relative: bool  # Whether errors are ratios, which a tail needs, or differences.
+    description: str  # It completes the sentence "The reference was fitted to …".
     threshold: float | None = None
-    floor: float = -math.inf  # where probabilities are counted from
-    truth: float | None = None  # the probability at the threshold, if it is known
+    floor: float = -math.inf  # Probabilities are counted from here.
+    truth: float | None = None  # The probability at the threshold, if it is known.
 
 
 class Optimum(NamedTuple):
-    reference: Tuned | None  # None if nothing better was found
+    """The best reference, or None if nothing better was found, and what to tell the user."""
+
+    reference: Tuned | None
     remark: str
+    valid: bool = True  # False if no member was found whose series can converge and gives a probability.
 
 
-def _checkpoints(tally: Tally, count: int) -> tuple[Array, Array]:
-    x = np.quantile(tally.first, (np.arange(count) + 0.5) / count)
+def _checkpoints(tally: Tally) -> tuple[Array, Array]:
+    """Even quantiles of the samples, and the share of the samples below each."""
+    x = np.quantile(tally.first, (np.arange(_CHECKPOINTS) + 0.5) / _CHECKPOINTS)
     return x, tally.below(x) / tally.count
 
 
 def ks_distance(density: Density, tally: Tally) -> float:
-    """The largest gap between the two distribution functions, at quantiles of the draws where the density holds."""
-    quick = isinstance(density.reference, Classical) and density.tilted is None
-    x, shares = _checkpoints(tally, _CHECKPOINTS if quick else _FEW_CHECKPOINTS)
+    """The Kolmogorov-Smirnov distance: the largest gap between the two cdfs, over the range where the density holds."""
+    x, shares = _checkpoints(tally)
     held = (density.holds[0] <= x) & (x <= density.holds[1])
     return float(np.abs(density.cdf(x[held]) - shares[held]).max()) if held.any() else math.nan
 
@@ -63,41 +62,42 @@ def ks_distance(density: Density, tally: Tally) -> float:
 def across_tilted(moments: Moments) -> Array:
     """Values that are spread over a tilted density: quantiles of a gamma, or a normal, with its mean and variance."""
     if math.isinf(moments.floor):
-        return stats.norm.ppf(_TILTED_SHARES, moments.mean, moments.std)
+        return moments.mean + moments.std * special.ndtri(_TILTED_SHARES)
     shape = ((moments.mean - moments.floor) / moments.std) ** 2
-    return stats.gamma.ppf(_TILTED_SHARES, shape, moments.floor, moments.std / math.sqrt(shape))
+    return moments.floor + moments.std / math.sqrt(shape) * special.gammaincinv(shape, _TILTED_SHARES)
 
 
 def goal_from_draws(name: str, tally: Tally, threshold: float | None, moments: Moments) -> Goal:
-    """The whole "density", or the "region" beyond the threshold, as plain draws show it."""
+    """The whole "density", or the "region" beyond the threshold, as Monte Carlo samples show it."""
     choice("goal", name, GOALS)
-    upper, draws = moments.rate < 0, f"{tally.count:,} Monte Carlo draws"
+    upper, samples = moments.rate < 0, f"{tally.count:,} Monte Carlo samples"
     if not tally.first.size:
-        raise NotApplicable("there are no draws to fit yet")
+        raise NotApplicable("there are no samples to fit yet")
 
     def beyond(x: Array) -> Array:
         return tally.count - tally.below(x) if upper else tally.below(x)
 
     hits = 0 if threshold is None else int(beyond(np.array(threshold)))
-    truth = hits / tally.count if hits >= _LEAST_DRAWS else None
+    truth = hits / tally.count if hits >= _FEWEST_SAMPLES else None
     if name == "density" and not moments.rate:
-        x, shares = _checkpoints(tally, _CHECKPOINTS)
-        return Goal(x, shares, False, f"the whole distribution of {draws}", threshold, truth=truth)
+        x, shares = _checkpoints(tally)
+        return Goal(x, shares, False, f"the whole distribution of {samples}", threshold, truth=truth)
     if name == "density":
-        x, description = across_tilted(moments), f"{draws}, across the tilted density"
+        x, description = across_tilted(moments), f"{samples}, across the tilted density"
     elif threshold is None:
-        raise NotApplicable("there is no region to fit: give a threshold")
+        raise NotApplicable("there is no region to fit, because no threshold was given")
     else:
         inside = tally.first[tally.first > threshold][::-1] if upper else tally.first[tally.first < threshold]
-        x = np.append(inside[(_REGION_SHARES[:-1] * inside.size).astype(int)] if inside.size else [], threshold)
-        description = f"the {hits:,} of {draws} that are {'above' if upper else 'below'} the threshold"
-    x = x[beyond(x) >= _LEAST_DRAWS]
+        x = np.append(inside[(_REGION_SHARES * inside.size).astype(int)] if inside.size else [], threshold)
+        description = f"the {hits:,} of {samples} that are {'above' if upper else 'below'} the threshold"
+    x = x[beyond(x) >= _FEWEST_SAMPLES]
     if not x.size:
-        raise NotApplicable(f"fewer than {_LEAST_DRAWS} draws lie that far in the tail, which is too few to fit")
+        raise NotApplicable(f"fewer than {_FEWEST_SAMPLES} samples lie that far in the tail, which is too few to fit")
     return Goal(x, beyond(x) / tally.count, True, description, threshold, truth=truth)
 
 
 def _probabilities(density: Density, goal: Goal, x: Array) -> Array:
+    """The density's counterpart of the goal's `shares`, at each x."""
     if density.moments and density.moments.rate < 0:
         return density.sf(x)
     if math.isinf(goal.floor):
@@ -107,115 +107,132 @@ def _probabilities(density: Density, goal: Goal, x: Array) -> Array:
 
 
 def _error(density: Density, goal: Goal) -> float:
-    """The root mean square of the log ratios; or the KS distance plus the negative area."""
+    """The root mean square of the log ratios or, for a whole distribution, the KS distance plus the negative area."""
     if not goal.relative:
         return float(np.abs(density.cdf(goal.x) - goal.shares).max()) + density.negative_mass
     ratios = _probabilities(density, goal, goal.x) / goal.shares
     return float(np.sqrt(np.mean(np.log(ratios) ** 2))) if ratios.min() > 0 else math.inf
 
 
-def _passes(density: Density, goal: Goal, allowed: tuple[str, ...]) -> bool:
-    """The guards: the series can converge, and it gives a probability above zero wherever there is one."""
-    if any(fault not in allowed for fault in density.faults):
+def _is_valid(density: Density, goal: Goal, excused: tuple[str, ...]) -> bool:
+    """Whether the series can converge, and gives a probability above zero wherever there is one."""
+    if any(fault not in excused for fault in density.faults):
         return False
     if goal.threshold is None:
         return True
     if density.reference.support[0] > goal.floor > -math.inf:
         return False
-    return bool(0 < _probabilities(density, goal, np.array([goal.threshold]))[0] <= 1 + _ROUNDING)
+    probability = float(_probabilities(density, goal, np.array([goal.threshold]))[0])
+    return probability > 0 and is_probability(probability)
+
+
+# The densities that one search may build. One takes about 0.5 ms on a classical reference, 8 ms on any other, and
+# 40 ms by maximum entropy, so that each search ends within seconds.
+_CLASSICAL_TRIALS, _OTHER_TRIALS, _MAXENT_TRIALS = 1200, 240, 120
+_CLOSE_ENOUGH = 1e-3  # No truth is known better than this, so a smaller error would only be a fit to its noise.
+_NO_DIFFERENCE = 1e-3  # A change in the logarithm of the error that would not show in the remark.
+_REFUSED = 1e3  # The cost of a member that is not valid. It is above the logarithm of any float.
 
 
 def optimise(density: Density, goal: Goal, reconstruction: str = "series") -> Optimum:
-    """The member of the density's family that best meets the goal, among those that pass the guards.
+    """The valid member of the density's family of references that best meets the goal.
 
-    Nelder and Mead's simplex searches from the best of the present member, the fit and a Halton scan of the ranges.
+    The search is over positions: each parameter's place in its range, from 0 to 1.
     """
     density = density.aimed
     family, moments = family_of(density.reference), density.moments
     if family is None or moments is None:
-        raise NotApplicable("this reference has no parameters to tune")
+        raise NotApplicable("this reference distribution has no parameters to tune")
     ranges, fit = family.ranges(moments), family.fit(moments)
-    allowed = () if fit.complete else (INCOMPLETE,)  # no tuning mends a whole family
-    quick = isinstance(fit, Classical) and reconstruction == "series"
-    trials = _TRIALS if quick else _DEAR_TRIALS
+    excused = () if fit.complete else (INCOMPLETE,)  # No tuning mends a fault that the whole family has.
+    trials = _CLASSICAL_TRIALS if isinstance(fit, Classical) else _OTHER_TRIALS
+    trials = _MAXENT_TRIALS if reconstruction == "maxent" else trials
+    tried = 0
 
-    def rule(position: Array) -> Tuned:
-        return family.towards({key: ranges[key].at(at) for key, at in zip(ranges, position, strict=True)}, moments)
-
-    def place(reference: Reference) -> Array:
+    def position_of(reference: Reference) -> Array:
         return np.array([ranges[key].position(value) for key, value in reference.parameters.items()])
 
-    def cost(position: Array) -> float:
-        return cost_of(rule(position))
+    def values_at(position: Array) -> dict[str, float]:
+        return {key: ranges[key].at(at) for key, at in zip(ranges, position, strict=True)}
 
-    def cost_of(candidate: Tuned) -> float:
-        progress.tick()
+    def cost_of(candidate: Density) -> float:
+        error = _error(candidate, goal) if _is_valid(candidate, goal, excused) else math.inf
+        return math.log(max(error, _CLOSE_ENOUGH)) if error < math.inf else _REFUSED
+
+    def cost(values: dict[str, float]) -> float:
+        nonlocal tried
+        tried += 1
+        progress.tick(min(tried / trials, 1.0))
         try:
             with np.errstate(all="ignore"):
-                tried = reconstruct(candidate, moments, reconstruction)
-                error = _error(tried, goal) if _passes(tried, goal, allowed) else math.inf
-        except ValueError:  # such as bounds that have crossed
+                return cost_of(reconstruct(family.member(**values), moments, reconstruction))
+        except ValueError:  # Bounds may have crossed, for example.
             return _REFUSED
-        return math.log(error + _ROUNDING) if error < math.inf else _REFUSED
 
-    # The scan is densest near the fit, where most of the members that pass are.
-    offsets = 2 * stats.qmc.Halton(len(ranges), seed=0).random(int(_SCAN_SHARE * trials)) - 1
-    scan = np.clip(place(fit) + offsets * np.geomspace(*_SCAN_REACH, len(offsets))[:, None], 0, 1)
-    starts = sorted((cost(at), tuple(at)) for at in (place(density.reference), place(fit), *scan))
-    searches = _SEARCHES if quick else 1
-    found = [
-        minimize(
-            cost,
-            at,
-            method="Nelder-Mead",
-            bounds=[(0, 1)] * len(at),
-            options={"initial_simplex": _simplex(np.array(at)), "maxfev": (trials - len(scan)) // searches},
-        )
-        for start_cost, at in starts[:searches]
-        if start_cost < _REFUSED
-    ]
-    if not found:
+    position, least = _search(lambda at: cost(values_at(at)), position_of(density.reference), position_of(fit), trials)
+    if least >= _REFUSED:
         wanted = "can converge" + ("" if goal.threshold is None else " and gives a probability above zero")
-        return Optimum(None, f"Nothing was changed: no {family.title.lower()} was found that {wanted}.")
-    search = min(found, key=lambda search: search.fun)
-    best = rule(search.x)
-    for key in list(best.changes):  # put back what made no difference, such as a shift of 1e-5
-        plainer = Tuned(family, **{other: change for other, change in best.changes.items() if other != key})
-        if cost_of(plainer) < search.fun + _NO_DIFFERENCE:
-            best = plainer
-    tuned = reconstruct(best, moments, reconstruction)
-    mended = not _passes(density, goal, allowed)
-    if not mended and _error(tuned, goal) >= _error(density, goal):
+        return Optimum(None, f"Nothing was changed: no {family.title.lower()} was found that {wanted}.", valid=False)
+    if least >= cost_of(density):
         return Optimum(None, f"Nothing was changed: no better fit was found to {goal.description}.")
-    return Optimum(best, _remark(density, tuned, goal, mended))
+    best = values_at(position)
+    for key, fitted in fit.parameters.items():  # Put back what made no difference, such as a shift of 1e-5.
+        if cost(best | {key: fitted}) < least + _NO_DIFFERENCE:
+            best[key] = fitted
+    rule = family.tuned(best, moments)
+    after = reconstruct(rule, moments, reconstruction)
+    return Optimum(rule, _remark(density, after, goal, mended=not _is_valid(density, goal, excused)))
 
 
-def _simplex(start: Array) -> Array:
-    return np.vstack([start, start + np.diag(np.where(start > 0.5, -_FIRST_STEP, _FIRST_STEP))])
+_SCAN_SHARE = 1 / 6  # This share of the trials looks for valid starting points, and the rest improves on them.
+_SCAN_REACH = (0.02, 0.6)  # Most valid members are near the fit, so the scan widens geometrically between these.
+_FIRST_STEP = 0.04  # The first simplex is about as wide as the valid region usually is.
+_TRIALS_A_START = 300  # A simplex in five parameters needs about this many to settle.
 
 
-def _score(error: float, relative: bool) -> str:
-    if not relative:
+def _search(cost: Callable[[Array], float], present: Array, fit: Array, trials: int) -> tuple[Array, float]:
+    """The position of least cost in the unit cube, and that cost: a scan, and then Nelder and Mead's simplex."""
+    count = int(_SCAN_SHARE * trials)
+    offsets = np.random.default_rng(0).uniform(-1, 1, (count, fit.size)) * np.geomspace(*_SCAN_REACH, count)[:, None]
+    scanned = [(at, cost(at)) for at in (present, fit, *np.clip(fit + offsets, 0, 1))]
+    scanned.sort(key=lambda pair: pair[1])
+    starts = max((trials - count) // _TRIALS_A_START, 1)
+    found = scanned[:1]
+    for start, start_cost in scanned[:starts]:
+        if start_cost < _REFUSED:
+            simplex = np.vstack([start, start + np.diag(np.where(start > 0.5, -_FIRST_STEP, _FIRST_STEP))])
+            options = {"initial_simplex": simplex, "maxfev": (trials - count) // starts}
+            options |= {"fatol": _NO_DIFFERENCE, "xatol": math.inf}  # It stops when the costs agree, wherever that is.
+            end = scipy.optimize.minimize(cost, start, method="Nelder-Mead", bounds=[(0, 1)] * fit.size, options=options)
+            found.append((end.x, end.fun))
+    return min(found, key=lambda pair: pair[1])
+
+
+def _error_text(density: Density, goal: Goal) -> str:
+    error = _error(density, goal)
+    if not goal.relative:
         return f"{error:.2g}"
     if error > math.log(1e300):
         return "unbounded"
     factor = math.exp(error)
-    if factor < 1.01:  # the truth itself is known no better
+    if factor < 1.01:  # The truth itself is known no better.
         return "under 1%"
     return f"{factor - 1:.0%}" if factor < 2 else f"a factor of {factor:.2g}"
 
 
 def _remark(before: Density, after: Density, goal: Goal, mended: bool) -> str:
-    measure = "The typical error" if goal.relative else "The KS distance plus negative area"
-    first, last = (_score(_error(density, goal), goal.relative) for density in (before, after))
-    sentences = [f"Fitted to {goal.description}.", f"{measure} was {first}, and is now {last}."]
+    measure = "The typical error" if goal.relative else "The KS distance plus the negative area"
+    sentences = [
+        f"The reference was fitted to {goal.description}.",
+        f"{measure} was {_error_text(before, goal)}, and is now {_error_text(after, goal)}.",
+    ]
     if mended:
-        sentences.append("The reference before could not converge, or gave no valid probability.")
+        sentences.append("The previous reference could not converge, or gave no valid probability.")
     if goal.relative:
-        sentences.append("Tuning to the answer proves nothing: try the same tuning on another case.")
+        sentences.append("A fit to the known answer proves nothing, so try the same tuning on another case.")
     elif goal.truth and goal.threshold is not None:
         ratio = _probabilities(after, goal, np.array([goal.threshold]))[0] / goal.truth
-        sentences.append(f"The probability was not fitted, and is {ratio:.3g} times the true one.")
+        sentences.append(f"The probability itself was not fitted, and is {ratio:.3g} times the true one.")
     else:
-        sentences.append("That says nothing of a small probability.")
+        sentences.append("A good fit to the whole distribution says little about a small probability.")
     return " ".join(sentences)
