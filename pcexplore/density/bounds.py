@@ -14,24 +14,29 @@ Gauss-Lobatto). See https://en.wikipedia.org/wiki/Chebyshev%E2%80%93Markov%E2%80
 import math
 
 import numpy as np
-from scipy.linalg import solve_triangular
+import scipy
 
+from .. import progress
 from ..arrays import Array
 from ..inputs.orthogonal import Recurrence
-from .moments import Moments
+from .moments import Moments, least_hankel_eigenvalue
 
-_CONDITION = 1e-12  # moments are used while their scaled Hankel matrix has no eigenvalue below this
-_NUDGE = 1e-8  # in deviations, off a root of the last polynomial, where one node would be at infinity
-_FAR = 1e8  # in deviations: the bounds beyond are no wider than those here
+_CONDITION = 1e-12  # Moments whose scaled Hankel matrix has a smaller eigenvalue add only rounding error.
+_NUDGE = 1e-8  # x is moved this many deviations off a root of the last polynomial, where a node would be at infinity.
+_FAR = 1e8  # Beyond this many deviations the rule would overflow, and the bounds are no wider than those here.
 
 
 def cdf_bounds(moments: Moments, x: Array) -> tuple[Array, Array]:
-    """For the quantity itself, whether or not its moments are tilted. They are widened by the moments' own error."""
-    way = -1.0 if moments.rate < 0 else 1.0  # an upper tail is the lower tail of −x
+    """The least and the greatest cdf at each x of a flat array, widened by the moments' own error.
+
+    They are for the quantity itself, whether or not its moments are tilted.
+    """
+    way = -1.0 if moments.rate < 0 else 1.0  # An upper tail is the lower tail of −x.
     recurrence = _own_recurrence(moments.standardised * way ** np.arange(moments.count + 1))
     floor = (moments.floor - moments.mean) / moments.std if way > 0 else -math.inf
     low, high = np.where(np.isnan(x), np.nan, np.zeros((2, x.size)))
     for i, t in enumerate(way * (x - moments.mean) / moments.std):
+        progress.tick()
         if not t >= floor:
             continue
         through = min(max(t, -_FAR), _FAR)
@@ -39,25 +44,24 @@ def cdf_bounds(moments: Moments, x: Array) -> tuple[Array, Array]:
         at = np.argmin(np.abs(nodes - through))
         exponents = moments.log_mass + moments.rate * (moments.mean + way * moments.std * nodes)
         with np.errstate(divide="ignore"):
-            masses = np.exp(np.minimum(np.log(weights) + exponents, 1.0))  # the cap is above any probability
+            masses = np.exp(np.minimum(np.log(weights) + exponents, 1.0))  # The cap is above any probability.
         low[i], high[i] = masses[:at].sum(), 1.0 if t > _FAR else masses[: at + 1].sum()
     low, high = np.clip(low * (1 - moments.error), 0, 1), np.clip(high * (1 + moments.error), 0, 1)
     return (low, high) if way > 0 else (1 - high, 1 - low)
 
 
 def _own_recurrence(standardised: Array) -> Recurrence:
-    """Of the polynomials that are orthonormal under the moments, by Cholesky's factor of their Hankel matrix.
+    """The polynomials that are orthonormal under the moments themselves, from Cholesky's factor of their Hankel matrix.
 
     2n moments give a_0 to a_{n−1} and b_1 to b_n. One more gives a_n too.
     """
     for n in range((standardised.size - 1) // 2, 0, -1):
-        k = np.arange(n + 1)
-        hankel, sizes = standardised[k[:, None] + k], np.sqrt(np.abs(standardised[2 * k]))
-        if np.linalg.eigvalsh(hankel / np.outer(sizes, sizes))[0] > _CONDITION:
+        if least_hankel_eigenvalue(standardised, n) > _CONDITION:
             break
-    factor = np.linalg.cholesky(hankel).T
+    k = np.arange(n + 1)
+    factor = np.linalg.cholesky(standardised[k[:, None] + k]).T
     if standardised.size > 2 * n + 1:
-        factor = np.column_stack([factor, solve_triangular(factor.T, standardised[n + 1 + k], lower=True)])
+        factor = np.column_stack([factor, scipy.linalg.solve_triangular(factor.T, standardised[n + 1 + k], lower=True)])
     diagonal, above = np.diag(factor), np.diag(factor, 1)
     return Recurrence(np.diff(above / diagonal[: above.size], prepend=0), diagonal[1:] / diagonal[:-1])
 
@@ -85,16 +89,17 @@ def _ratio(a: Array, b: Array, t: float) -> float:
 
 
 def _gauss(a: Array, b: Array) -> tuple[Array, Array]:
+    """The nodes and weights of the matrix with `a` on its diagonal and `b` beside it."""
     return Recurrence(a, np.append(b, 1.0)).gauss()
 
 
 def _radau(a: Array, b: Array, t: float) -> tuple[Array, Array]:
-    """With the next a chosen so that t is a node:  t − a − b²/ratio(t) = 0."""
+    """The Gauss-Radau rule. The next a is chosen so that t is a node:  t − a − b²/ratio(t) = 0."""
     return _gauss(np.append(a, t - b[-1] ** 2 / _ratio(a, b, t)), b)
 
 
 def _lobatto(a: Array, b: Array, t: float, floor: float) -> tuple[Array, Array] | None:
-    """With the next a and b chosen so that t and the floor are nodes, if that can be done with none lower."""
+    """The Gauss-Lobatto rule, with nodes at t and at the floor, or None if that would put a node below the floor."""
     at_t, at_floor = 1 / _ratio(a, b, t), 1 / _ratio(a, b, floor)
     if not (at_t > at_floor and t > floor):
         return None

@@ -1,6 +1,6 @@
 """The probability that a linear function of independent inputs lies in a disc.
 
-For a normal law in its principal axes, with φ the thin coordinate's density and c = √(R² − s²) the half chord,
+For a normal distribution in its principal axes, with φ the thin coordinate's density and c = √(R² − s²) the half chord,
 
     P = ∫ φ(s)·[Φ((c − m)/σ) − Φ((−c − m)/σ)] ds  from −R to R,
 
@@ -9,25 +9,29 @@ where m and σ belong to the wide coordinate. This is the integral in Akella and
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
-from scipy import optimize, special
-from scipy.stats import qmc
+import scipy
+from scipy import special
 
+from .. import progress
 from ..arrays import Array
+from ..inputs import sobol
 from ..inputs.laws import NORMAL, Law, from_normals
 from ..inputs.most_probable import Miss, most_probable_points, transform_slopes
 from ..inputs.slices import Ellipse, TruncatedNormal, leading_axes
 
+# What is integrated along a chord, from its half length and the wide coordinate's mean and standard deviation.
 Across = Callable[[Array, Array, Array], Array]
 
-_THINNEST = 1e-7  # a deviation, over the radius, that stands for none
-_UNDERFLOW = 39  # deviations, beyond which a normal density is zero as a float
-_NODE_COUNTS = (5, 6, 9, *(2**power for power in range(4, 14)))
-_SETTLED, _SURE_OF_ZERO = 1e-8, 128  # the relative change that ends it, and the nodes it takes to believe in zero
-_ROUGH_POINTS, _FINE_POINTS = 1024, 8192
-_EVEN = 0.03  # the mean term over the largest, below which the net must move to the disc
+_THINNEST = 1e-7  # A deviation of this share of the radius stands in for none, which could not be divided by.
+_UNDERFLOW = 39  # Beyond this many deviations, a normal density is zero as a float.
+_NODE_COUNTS = (5, 6, 9, *(2**power for power in range(4, 14)))  # A disc is usually small, and then five are enough.
+_SETTLED = 1e-8  # The nodes suffice when more change the result by this share.
+_SURE_OF_ZERO = 128  # Fewer nodes than this can step over a narrow peak, and agree on zero.
+_ROUGH_POINTS, _FINE_POINTS = 1024, 8192  # The Sobol points for a whole table of radii, and for one.
+_EVEN = 0.03  # If the mean term is below this share of the largest, a few points carry the sum, so they must be moved.
 
 
 def principal(mean: Array, covariance: Array) -> tuple[Array, Array]:
@@ -76,13 +80,13 @@ def _around(across: Across, mean: Array, deviation: Array, radius: float | Array
     start, end = (np.arcsin(np.clip((thin_mean + sigmas * thin) / r, -1, 1)) for sigmas in (-_UNDERFLOW, _UNDERFLOW))
     result, active = np.full(r.size, -1.0), np.arange(r.size)
     for count in _NODE_COUNTS:
+        progress.tick()
         nodes = (np.arange(count) + 0.5) / count
         span = (end - start)[active]
         sine = np.sin(start[active] + span * nodes)
         values = _gaussian(r[active] * sine - thin_mean[active], thin[active])
         values *= across(r[active] * np.sqrt(1 - sine * sine), wide_mean[active], wide[active])
         estimate = span[:, 0] * (values @ np.full(count, 1 / count))
-        # Coarse rules can both step over a narrow peak and agree on zero.
         unsettled = (np.abs(estimate - result[active]) > _SETTLED * estimate) | (
             (estimate == 0) & (span[:, 0] > 0) & (count < _SURE_OF_ZERO)
         )
@@ -93,13 +97,8 @@ def _around(across: Across, mean: Array, deviation: Array, radius: float | Array
     return result.reshape(columns[0].shape)
 
 
-@cache
-def _net(dimensions: int, points: int) -> Array:
-    return qmc.Sobol(dimensions, rng=0).random(points).T + 2.0**-31
-
-
 class GeneralDisc:
-    """P(|offset + matrix·y| < radius) for any laws.
+    """P(|offset + matrix·y| < radius) for independent inputs y of any distributions.
 
     The strongest input is integrated exactly along its chord, the next over the range that reaches the disc, and
     the rest on a fixed Sobol net.
@@ -112,11 +111,11 @@ class GeneralDisc:
         self._origin = np.zeros((len(laws), 1))
 
     def rough_masses(self, radii: Array) -> Array:
-        """Good to about 0.1% of the whole."""
+        """The probability for each radius, with an absolute error of about 0.001."""
         return self._terms(self._origin, radii[:, None], _ROUGH_POINTS).mean(axis=1)
 
     def mass(self, radius: float) -> float:
-        """Good in the tails too, where the net moves to the most probable point of the disc."""
+        """The probability for one radius. If it is small, the net moves to the most probable point of the disc."""
         if radius <= self._least_radius:
             return 0.0
         terms = self._terms(self._origin, radius, _FINE_POINTS)
@@ -128,14 +127,22 @@ class GeneralDisc:
 
     @cached_property
     def _least_radius(self) -> float:
+        """The least distance that inputs within their bounds can give."""
         bounds = np.array([law.bounds for law in self._laws]).T
-        return float(np.linalg.norm(optimize.lsq_linear(self._matrix, -self._offset[:, 0], tuple(bounds), "bvls").fun))
+        return float(
+            np.linalg.norm(scipy.optimize.lsq_linear(self._matrix, -self._offset[:, 0], tuple(bounds), "bvls").fun)
+        )
 
     def _terms(self, centre: Array, radius: float | Array, points: int) -> Array:
+        """Each Sobol point's estimate of the probability, along the last axis.
+
+        The net is moved to `centre`, which holds the inputs as unit normals, with shape (inputs, 1).
+        """
         axes, laws = leading_axes(self._matrix * transform_slopes(self._laws, centre)[:, 0], self._laws)
-        columns, shift, net = self._matrix @ axes, (axes.T @ centre)[2:], _net(len(laws) - 1, points)
+        columns, shift, net = self._matrix @ axes, (axes.T @ centre)[2:], sobol.scrambled_net(len(laws) - 1, points)
         z = special.ndtri(net[1:]) + shift
         ellipse = Ellipse(self._offset + columns[:, 2:] @ from_normals(laws[2:], z), columns[:, [0]], columns[:, [1]])
         span = TruncatedNormal(laws[1], ellipse.span(radius))
         chord = TruncatedNormal(laws[0], ellipse.chord(radius, laws[1].from_normal(span.draw(net[0]))))
-        return span.mass * chord.mass * np.exp(np.sum(shift * (shift / 2 - z), axis=0))
+        likelihood_ratio = np.exp(np.sum(shift * (shift / 2 - z), axis=0))  # It makes up for moving the net.
+        return span.mass * chord.mass * likelihood_ratio

@@ -1,48 +1,54 @@
-"""The mixed moments E[x^i·y^j] of two polynomials, from the plain moments of their blends.
+"""The joint density of two quantities, from their mixed moments E[x^i·y^j].
 
-For standardised s and t,  E[(s·cos θ + t·sin θ)^k] = Σ_j C(k, j)·cos^(k−j) θ·sin^j θ·E[s^(k−j)·t^j].
+The series is on a product of two references, with orthonormal polynomials P_i and Q_j:
+
+    f(x, y) = w₁(x)·w₂(v)·Σ C_ij·P_i(x)·Q_j(v),   C_ij = E[P_i(x)·Q_j(v)],   i + j ≤ the number of moments.
+
+A product is a poor start for a thin, slanted or bent cloud, so v = y − trend(x) straightens it first. That shear keeps
+areas, so the density needs no other factor.
+
+The mixed moments come from the plain moments of weighted sums. For standardised s and t,
+
+    E[(s·cos θ + t·sin θ)^k] = Σ_j C(k, j)·cos^(k−j) θ·sin^j θ·E[s^(k−j)·t^j].
+
 So k + 1 angles determine the mixed moments of degree k, and one quadrature serves for one quantity or two.
-
-The density of two quantities from their mixed moments, on a product of two references:
-
-    f(x, y) = w₁(x)·w₂(v)·Σ C_ij P_i(x)·Q_j(v),   C_ij = E[P_i(x)·Q_j(v)],   i + j ≤ the number of moments.
-
-A product is a poor start for a thin, slanted or bent cloud, so v = y − trend(x) straightens it first. That
-shear keeps areas, so the density needs no other factor.
 """
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy
+from contourpy import contour_generator
 from numpy.polynomial import polynomial as power_series
 from numpy.typing import ArrayLike
-from scipy import signal, special
+from scipy import special
 
 from ..arrays import Array
 from ..checks import NotApplicable, number
 from ..inputs.laws import Law
-from ..inputs.orthogonal import Recurrence
 from ..taylor.algebra import Polynomial
-from .contours import contour
 from .moments import Moments, Quantity, propagate
 from .references import ReferenceLike, check_reference, resolve
-from .series import Density
+from .series import Series, polynomial_coefficients
 
-_THINNEST = 1e-10  # of the second quantity's spread: what is left beside the trend must be more than rounding
+_THINNEST = 1e-10  # If less than this share of y's spread is left beside the trend, it is only rounding error.
+_SIGMA_SHARES = tuple(1 - math.exp(-(n**2) / 2) for n in (1, 2, 3))  # A 2D normal has these within 1σ, 2σ and 3σ.
+_CELLS, _REACH = 240, 8.0  # A grid of this many cells, over ± this many deviations, gives contours that look smooth.
+_NEGATIVE = 1e-3  # A negative volume of this size deserves a warning.
 
 
 @dataclass(frozen=True, eq=False)
 class MixedMoments:
-    """Of x and y, held as E[s^i·t^j]: s is x standardised, and t is y − trend(s) standardised."""
+    """The mixed moments of x and y, held as E[s^i·t^j]: s is x standardised, and t is y − trend(s) standardised."""
 
-    marginals: tuple[Moments, Moments]  # of x, and of y − trend(s)
-    standardised: Array  # zero where i + j is above the count
-    trend: Array  # a polynomial's coefficients, rising
-    error: float  # estimated, relative
+    marginals: tuple[Moments, Moments]  # The moments of x, and of y − trend(s).
+    standardised: Array  # E[s^i·t^j] at [i, j], or zero where i + j is above the count.
+    trend: Array  # The coefficients of 1, s, s², ….
+    error: float  # The quadrature's estimate of its relative error.
 
     @property
     def count(self) -> int:
@@ -52,7 +58,7 @@ class MixedMoments:
     def raw(self) -> Array:
         """E[x^i·y^j] at [i, j], or NaN where that needs more moments."""
         first, second = self.marginals
-        # x and y as polynomials in s (down) and t (across)
+        # These are x and y as polynomials, with the coefficient of s^i·t^j at [i, j].
         x, y = np.array([[first.mean], [first.std]]), np.zeros((self.trend.size, 2))
         y[:, 0] = self.trend
         y[0] += second.mean, second.std
@@ -61,23 +67,24 @@ class MixedMoments:
             product = x_power
             for j in range((self.count - i) // max(self.trend.size - 1, 1) + 1):
                 raw[i, j] = np.sum(product * self.standardised[: product.shape[0], : product.shape[1]])
-                product = signal.convolve2d(product, y)
-            x_power = signal.convolve2d(x_power, x)
+                product = scipy.signal.convolve2d(product, y)
+            x_power = scipy.signal.convolve2d(x_power, x)
         return raw
 
     def trend_at(self, x: Array) -> Array:
+        """What is taken from y at each x."""
         first = self.marginals[0]
         return power_series.polyval((x - first.mean) / first.std, self.trend)
 
 
 def mixed_moments(pair: Sequence[Polynomial], laws: Sequence[Law], count: int, trend_degree: int = 0) -> MixedMoments:
-    """Up to the degree `count`, after taking from y the polynomial in x of `trend_degree` that fits it best."""
+    """The mixed moments up to degree `count`, once y has lost the polynomial in x of `trend_degree` that fits best."""
     x, y = pair
     if len(laws) < 2:
         raise NotApplicable("two quantities have a joint density only if two inputs or more are uncertain")
     if not trend_degree:
-        return _blended(x, y, tuple(laws), count, np.zeros(1))
-    plain, k = _blended(x, y, tuple(laws), 2 * trend_degree, np.zeros(1)), np.arange(trend_degree + 1)
+        return _from_angles(x, y, tuple(laws), count, np.zeros(1))
+    plain, k = _from_angles(x, y, tuple(laws), 2 * trend_degree, np.zeros(1)), np.arange(trend_degree + 1)
     first, second = plain.marginals
     # Least squares: the residual is uncorrelated with each power of s.
     trend = second.std * np.linalg.solve(plain.standardised[k[:, None] + k, 0], plain.standardised[k, 1])
@@ -88,28 +95,23 @@ def mixed_moments(pair: Sequence[Polynomial], laws: Sequence[Law], count: int, t
     residual = y - fitted
     if np.abs(residual.coefficients[1:]).max() < _THINNEST * second.std:
         raise NotApplicable("one quantity is a function of the other, so they have no joint density")
-    return _blended(x, residual, tuple(laws), count, trend)
+    return _from_angles(x, residual, tuple(laws), count, trend)
 
 
-def _blended(x: Polynomial, y: Polynomial, laws: tuple[Law, ...], count: int, trend: Array) -> MixedMoments:
+def _from_angles(x: Polynomial, y: Polynomial, laws: tuple[Law, ...], count: int, trend: Array) -> MixedMoments:
+    """The mixed moments of x and of y, which has already lost its `trend`."""
     first, second = (propagate(Quantity((p,), laws), count) for p in (x, y))
     s, t = (x - first.mean) / first.std, (y - second.mean) / second.std
     angles = math.pi * (np.arange(count + 1) + 0.5) / (count + 1)
-    blends = [propagate(Quantity((s * math.cos(angle) + t * math.sin(angle),), laws), count) for angle in angles]
-    powers = np.array([blend.raw for blend in blends])
+    sums = [propagate(Quantity((s * math.cos(angle) + t * math.sin(angle),), laws), count) for angle in angles]
+    powers = np.array([each.raw for each in sums])
     standardised = np.zeros((count + 1, count + 1))
     for k in range(1, count + 1):
         j = np.arange(k + 1)
         mixing = special.comb(k, j) * np.cos(angles)[:, None] ** (k - j) * np.sin(angles)[:, None] ** j
         standardised[k - j, j] = np.linalg.lstsq(mixing, powers[:, k - 1])[0]
     standardised[:, 0], standardised[0] = first.standardised, second.standardised
-    return MixedMoments((first, second), standardised, trend, max(m.error for m in (first, second, *blends)))
-
-
-SIGMA_SHARES = tuple(float(1 - np.exp(-(n**2) / 2)) for n in (1, 2, 3))  # of a 2D normal, within 1, 2 and 3σ
-_CELLS, _REACH = 240, 8.0  # the grid for areas and contours, and its half-width in deviations
-_NEGATIVE = 1e-3  # the negative volume that is worth a warning
-_ERROR = 1e-3  # the same for the moments' relative error
+    return MixedMoments((first, second), standardised, trend, max(m.error for m in (first, second, *sums)))
 
 
 class JointDensity:
@@ -118,15 +120,15 @@ class JointDensity:
     Attributes
     ----------
     moments
-        Its `raw[i, j]` is E[x^i·y^j], and `error` the quadrature's estimate of its own.
+        Its `raw[i, j]` is E[x^i·y^j], and `error` is the quadrature's estimate of its own error.
     references : tuple
-        Of x, and of y less its trend in x.
+        The references of x, and of y less its trend in x.
     coefficients : array
         The C_ij.
     negative_mass : float
         The volume of the density that lies below zero.
     warnings : tuple of str
-        Where it goes negative, or its series cannot converge.
+        They say if it goes negative, or if its series cannot converge.
 
     Examples
     --------
@@ -141,9 +143,9 @@ class JointDensity:
     def __init__(self, references: Sequence[ReferenceLike], moments: MixedMoments) -> None:
         self.moments = moments
         self.references = tuple(map(resolve, references, moments.marginals))
-        self._marginals = tuple(map(Density, self.references, moments.marginals))
+        self._marginals = tuple(map(Series, self.references, moments.marginals))
         self._recurrences = tuple(reference.recurrence(moments.count) for reference in self.references)
-        first, second = map(_monomials, self._recurrences, moments.marginals)
+        first, second = map(polynomial_coefficients, self._recurrences, moments.marginals)
         degrees = np.arange(moments.count + 1)
         self.coefficients = (first @ moments.standardised @ second.T) * (degrees[:, None] + degrees <= moments.count)
 
@@ -186,17 +188,15 @@ class JointDensity:
             found.append(f"The joint density is negative in places, with a volume of {self.negative_mass:.2g}.")
         for which, marginal in zip(("first", "second"), self._marginals, strict=True):
             found += [f"Along the {which} axis, {fault[0].lower()}{fault[1:]}" for fault in marginal.faults]
-        if self.moments.error > _ERROR:
-            found.append(f"The highest moments are only known to about {self.moments.error:.1%}.")
-        return tuple(found)
+        return (*found, *replace(self.moments.marginals[0], error=self.moments.error).warnings)
 
-    def contours(self, shares: Sequence[float] = SIGMA_SHARES) -> list[tuple[float, Array]]:
+    def contours(self, shares: Sequence[float] = _SIGMA_SHARES) -> list[tuple[float, Array]]:
         """For each share of the probability, the lines that enclose it: rows x and y, with NaN between lines.
 
         Parameters
         ----------
         shares : list of float
-            From 0 to 1. By default 39%, 86% and 99%, as a normal law's 1σ, 2σ and 3σ ellipses hold.
+            From 0 to 1. By default 39%, 86% and 99%, as a normal distribution's 1σ, 2σ and 3σ ellipses hold.
         """
         shares = [number("each share", share, 0, 1) for share in shares]
         x, v, masses = self._cells
@@ -212,15 +212,13 @@ class JointDensity:
         return f"<JointDensity: {self.moments.count} moments on {self.references[0]!r} × {self.references[1]!r}>"
 
 
-def _monomials(recurrence: Recurrence, moments: Moments) -> Array:
-    """Row k holds the coefficients of P_k in powers of the standardised variable."""
-    a, b = (recurrence.a - moments.mean) / moments.std, recurrence.b / moments.std
-    rows = np.zeros((a.size + 1, a.size + 1))
-    rows[0, 0] = 1.0
-    for k in range(a.size):
-        earlier = b[k - 1] * rows[k - 1] if k else 0.0
-        rows[k + 1] = (np.roll(rows[k], 1) - a[k] * rows[k] - earlier) / b[k]
-    return rows
+def contour(x: Array, y: Array, values: Array, level: float) -> Array:
+    """The closed lines around `values[i, j]` > `level` ≥ 0, as rows x and y, with a column of NaN after each line."""
+    x, y, values = np.pad(x, 1, "edge"), np.pad(y, 1, "edge"), np.pad(values, 1)  # A border of zeros closes each line.
+    points = [np.empty((0, 2))]
+    for line in contour_generator(x, y, values.T, line_type="Separate").lines(level):
+        points += [np.asarray(line), np.full((1, 2), np.nan)]
+    return np.vstack(points).T
 
 
 def reference_pair(reference: ReferenceLike | Sequence[ReferenceLike]) -> tuple[ReferenceLike, ReferenceLike]:
@@ -236,6 +234,7 @@ def reference_pair(reference: ReferenceLike | Sequence[ReferenceLike]) -> tuple[
 def joint_density(
     pair: Sequence[Polynomial], laws: Sequence[Law], count: int, references: Sequence[ReferenceLike]
 ) -> JointDensity:
-    """A fitted normal has no place of its own, so it can follow a straight trend, which keeps every mixed moment."""
+    """The joint density of two polynomials in inputs with the distributions `laws`, from `count` moments."""
+    # A fitted normal has no place of its own, so it can follow a straight trend, which keeps every mixed moment.
     sheared = isinstance(references[1], str) and references[1] == "normal"
     return JointDensity(references, mixed_moments(pair, laws, count, trend_degree=int(sheared)))

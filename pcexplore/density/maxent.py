@@ -15,7 +15,7 @@ import numpy as np
 from .. import progress
 from ..arrays import Array
 from ..checks import NotApplicable
-from ..inputs.panels import Panels
+from ..inputs.panels import Panels, refined
 from .base import Density
 from .moments import Moments
 from .references import Reference
@@ -78,7 +78,8 @@ def _newton_step(root: Array, gradient: Array) -> Array:
 
 
 _CUT = 2.0  # The cut is this many times as far out as the values that carry the highest moment.
-_REFINEMENTS = 4  # A solution that still moves after this many finer rules has a spike that no rule will resolve.
+# A solution that needs more rounds of refinement, or more panels, has a spike or is lost in rounding noise.
+_REFINEMENTS, _MOST_PANELS = 4, 2000
 # The cut matters if the outer tenth of the way to it holds more than a thousandth of the highest moment.
 _NEAR_CUT, _AT_CUT = 0.1, 1e-3
 
@@ -97,7 +98,7 @@ class MaximumEntropy(Density):
         self._targets = series_coefficients(self._polynomials, moments)
         self._ends = self._cut_support()
         with np.errstate(all="ignore"):  # A search that fails overflows, and is judged by its error.
-            under_reference = self._cover(of_reference=True)
+            under_reference = self._first_rule()
             for start in reversed(self._rough_solutions(under_reference)):
                 if self._finish(under_reference, start):
                     return
@@ -120,12 +121,12 @@ class MaximumEntropy(Density):
             )
         return ends
 
-    def _cover(self, of_reference: bool) -> Panels:
-        """A quadrature rule under w or f. Its first panels are half a deviation wide in the bulk, and even beyond."""
+    def _first_rule(self) -> Panels:
+        """A quadrature rule under w. Its first panels are half a deviation wide in the bulk, and even beyond."""
         (lower, upper), moments = self._ends, self.moments
         bulk, even = moments.mean + moments.std * np.linspace(-4, 4, 17), np.linspace(lower, upper, 25)[1:-1]
         anchors = np.union1d(even, bulk[(even[0] < bulk) & (bulk < even[-1])])
-        return Panels.cover(self.reference.pdf if of_reference else self._pdf, self._ends, anchors)
+        return Panels.cover(self.reference.pdf, self._ends, anchors)
 
     def _centred(self, x: Array, count: int) -> Array:
         """P_k − C_k, one row for each k from 1 to `count`. The solution gives each a mean of zero."""
@@ -148,7 +149,7 @@ class MaximumEntropy(Density):
         return solutions
 
     def _finish(self, rule: Panels, t: Array) -> bool:
-        """Solve fully, and check the moments on a rule that is made for the solution. Says whether that worked."""
+        """Solve fully, and check the moments on a rule that is refined for the solution. Says whether that worked."""
         self.terms = t.size
         for _ in range(_REFINEMENTS):
             values, log_weights = self._on_rule(rule, t.size)
@@ -157,16 +158,25 @@ class MaximumEntropy(Density):
                 return False
             t_0 = -_log_sum_exp(log_weights + t @ values) - t @ self._targets[1 : t.size + 1]  # It makes the area 1.
             self.coefficients = np.append(t_0, t)
-            self._rule = self._cover(of_reference=False)
+            rule, self._rule = self._finer_rules(rule)
             if self._error() < _ACCEPTED:
                 return True
-            # The solution has detail that the rule missed, so add its panels. The outermost two, where the reference
-            # may be infinite, are the same in both rules and keep their weights.
-            edges = np.union1d(rule.edges, self._rule.edges)
-            finer = Panels(self.reference.pdf, edges, np.zeros(edges.size - 1))
-            finer.weights[[0, -1]] = rule.weights[[0, -1]]
-            rule = finer
+            if rule.edges.size > _MOST_PANELS:
+                return False
         return False
+
+    def _finer_rules(self, rule: Panels) -> tuple[Panels, Panels]:
+        """Rules under w and under f, with the panels of `rule` halved until they resolve f.
+
+        The slivers at the two ends are left whole, since w may be infinite there. `rule` has their mass already.
+        """
+        inner_edges, errors = refined(self._pdf, rule.edges[1:-1])
+        edges = np.concatenate([rule.edges[:1], inner_edges, rule.edges[-1:]])
+        under_w, under_f = (Panels(pdf, edges, np.pad(errors, 1)) for pdf in (self.reference.pdf, self._pdf))
+        slivers = [0, -1]
+        under_w.weights[slivers] = rule.weights[slivers]
+        under_f.weights[slivers] = np.exp(np.log(rule.weights[slivers]) + self._exponent(rule.points[slivers]))
+        return under_w, under_f
 
     def _error(self) -> float:
         """The greatest error in the area and the C_k."""
@@ -174,11 +184,14 @@ class MaximumEntropy(Density):
         values = self._centred(self._rule.points.ravel(), self.terms)
         return float(np.max(np.abs(values @ weights) / np.sqrt(values**2 @ weights), initial=abs(weights.sum() - 1)))
 
+    def _exponent(self, x: Array) -> Array:
+        """Σ t_k·P_k(x)."""
+        return np.tensordot(self.coefficients, self._polynomials.values(x)[: self.terms + 1], axes=1)
+
     def _pdf(self, x: Array) -> Array:
         inside = np.clip(x, *self._ends)
         with np.errstate(divide="ignore", over="ignore"):
-            exponent = self.coefficients @ self._polynomials.values(inside)[: self.terms + 1]
-            values = np.exp(np.log(self.reference.pdf(inside)) + exponent)
+            values = np.exp(np.log(self.reference.pdf(inside)) + self._exponent(inside))
         return np.where((x < inside) | (x > inside), 0, values)
 
     def _terms_cdf(self, x: Array) -> Array:

@@ -1,13 +1,14 @@
 """The one way from a reference and moments to a density."""
 
 from ..checks import choice
+from .base import Density
 from .maxent import MaximumEntropy
 from .moments import Moments
 from .references import ReferenceLike, resolve
-from .series import Density
+from .series import Series
 from .tilted import untilt
 
-RECONSTRUCTIONS: dict[str, type[Density]] = {"series": Density, "maxent": MaximumEntropy}
+RECONSTRUCTIONS: dict[str, type[Density]] = {"series": Series, "maxent": MaximumEntropy}
 
 
 def reconstruct(reference: ReferenceLike, moments: Moments, reconstruction: str = "series") -> Density:

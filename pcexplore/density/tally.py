@@ -1,4 +1,4 @@
-"""Draws of a quantity, kept so that they can be counted below any value."""
+"""Samples of a quantity, kept so that they can be counted below any value."""
 
 from itertools import takewhile
 from typing import Self
@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array
 
-_MERGED = 2**18  # small chunks are joined up to this size, since each one costs a search
+_MERGED = 2**18  # Small chunks are joined up to this size, since each one costs a search.
 
 
 class Tally:
-    """Sorted chunks of draws. `count` is how many were added, and `lost` how many of them were not finite."""
+    """Sorted chunks of samples. `count` is how many were added, and `lost` how many of them were not finite."""
 
     def __init__(self, dtype: type = np.float64) -> None:
         self._dtype, self._chunks = dtype, list[Array]()
@@ -20,6 +20,7 @@ class Tally:
 
     @classmethod
     def of(cls, values: ArrayLike) -> Self:
+        """A tally of samples that a user gave."""
         tally = cls()
         tally.add(np.ravel(values).astype(float))
         if tally.count == tally.lost:
@@ -27,7 +28,7 @@ class Tally:
         return tally
 
     def add(self, values: Array) -> None:
-        """Values that are not finite count as draws that are below nothing."""
+        """Values that are not finite count as samples that are below nothing."""
         finite = values[np.abs(values) < np.finfo(self._dtype).max]
         self._chunks.append(np.sort(finite.astype(self._dtype)))
         small = list(takewhile(lambda chunk: chunk.size < _MERGED, self._chunks[:0:-1]))
@@ -37,7 +38,7 @@ class Tally:
         self.lost += values.size - finite.size
 
     def below(self, x: ArrayLike) -> Array:
-        """How many draws are below each x."""
+        """How many samples are below each x."""
         thresholds: Array = np.asarray(x, dtype=self._dtype)
         return sum(
             (np.searchsorted(chunk, thresholds) for chunk in self._chunks), np.zeros(thresholds.shape, dtype=int)

@@ -203,7 +203,9 @@ def _search(cost: Callable[[Array], float], present: Array, fit: Array, trials: 
             simplex = np.vstack([start, start + np.diag(np.where(start > 0.5, -_FIRST_STEP, _FIRST_STEP))])
             options = {"initial_simplex": simplex, "maxfev": (trials - count) // starts}
             options |= {"fatol": _NO_DIFFERENCE, "xatol": math.inf}  # It stops when the costs agree, wherever that is.
-            end = scipy.optimize.minimize(cost, start, method="Nelder-Mead", bounds=[(0, 1)] * fit.size, options=options)
+            end = scipy.optimize.minimize(
+                cost, start, method="Nelder-Mead", bounds=[(0, 1)] * fit.size, options=options
+            )
             found.append((end.x, end.fun))
     return min(found, key=lambda pair: pair[1])
 

@@ -9,7 +9,7 @@ from scipy import special, stats
 
 import pcexplore as pcx
 from pcexplore import steps
-from pcexplore.density.contours import contour
+from pcexplore.density.joint import contour
 from pcexplore.encounter.cloud import cloud_of
 from pcexplore.plots.plane import plane_contours, plane_density, plane_view
 

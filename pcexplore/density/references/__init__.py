@@ -1,4 +1,9 @@
-"""Reference distributions: the shapes that a series of orthogonal polynomials corrects."""
+"""Reference distributions: the shapes that a series of orthogonal polynomials corrects.
+
+`base` says what a reference must provide, and `classical` has the paper's own. `frozen` makes one from any SciPy
+distribution, and `linearised` from an encounter's geometry. A `family` has parameters to tune, and `families` lists
+the built-in ones. This file turns whatever a user gives as `reference` into one of them.
+"""
 
 from collections.abc import Callable, Collection
 from typing import TypeAlias
@@ -7,14 +12,11 @@ from ...checks import WrongType, choice, quoted
 from ...inputs import distributions
 from ...inputs.distributions import Distribution
 from ..moments import Moments
-from .base import Classical, Reference
-from .beta import Beta
+from .base import Reference
+from .classical import Beta, Classical, Gamma, Normal, Uniform
 from .families import FAMILIES
 from .family import Family, Member, Tuned
 from .frozen import Frozen
-from .gamma import Gamma
-from .normal import Normal
-from .uniform import Uniform
 
 __all__ = [
     "FAMILIES", "Beta", "Classical", "Family", "Frozen", "Gamma", "Normal", "Reference", "ReferenceLike", "Tuned",
@@ -36,7 +38,7 @@ def check_reference(reference: object, names: Collection[str] = FAMILIES) -> Non
 
 
 def _is_rule(reference: object) -> bool:
-    """scipy's families can be called too, but on their parameters."""
+    """Whether this is a function of the moments. SciPy's families can be called too, but on their parameters."""
     return callable(reference) and not isinstance(reference, type) and not hasattr(reference, "cdf")
 
 
@@ -70,7 +72,7 @@ def family_of(reference: object) -> Family | None:
 
 
 def source_of(reference: ReferenceLike) -> str:
-    """Python for a reference, given `import pcexplore as pcx` and `import scipy.stats`."""
+    """The Python code that makes a reference, given `import pcexplore as pcx` and `import scipy.stats`."""
     family = family_of(reference)
     if isinstance(reference, str):
         return repr(reference)
@@ -79,5 +81,5 @@ def source_of(reference: ReferenceLike) -> str:
             return f"pcx.Tuned({family.name!r}).family.member(**{reference.parameters})"
         return repr(family.name) if reference is family else f"pcx.{reference!r}"
     if family or isinstance(reference, Reference) or _is_rule(reference):
-        raise ValueError("a rule or a family of your own cannot be written out: define it as you did before")
+        raise ValueError("a rule or a family of your own cannot be written out as code: define it as you did before")
     return distributions.source(reference)  # type: ignore[arg-type]

@@ -4,39 +4,34 @@ import math
 from contextlib import suppress
 
 import numpy as np
-from scipy import special, stats
-from scipy.optimize import brentq
+import scipy
+from scipy import special
 
-from ...checks import NotApplicable
+from ...arrays import Array
+from ...checks import number
 from ...inputs.distributions import Distribution
+from ...inputs.orthogonal import Recurrence, lanczos
 from ..moments import Moments
-from .beta import Beta
-from .family import FAMILIES, Family, Values
-from .gamma import Gamma
-from .mixture import GammaMixture
-from .normal import Normal
-from .parameters import Parameter
-from .uniform import Uniform
+from .base import Reference
+from .classical import Beta, Gamma, Normal, Uniform, positive_mean
+from .family import FAMILIES, Family, Parameter, Values
 
-_SHAPE = Parameter(0.1, 10, about_fit=True)
-_WIDTH = Parameter(0.1, 10, "x", about_fit=True)
-_PLACE = Parameter(-3, 3, "x", about_fit=True)
-_FITTED_POWERS = (0.6, 3.0)  # of the generalised gamma, whose polynomials are incomplete below 1/2
-_BRACKET = 1e3  # the factor about a guess within which a shape is sought
-_LEAST_NARROWING, _NARROWING = 1.001, 1.1  # of a mixture's parts against one gamma: the least, and with two moments
-_NEARLY_NORMAL = 0.02  # below this std/mean, rounding hides the skewness in raw moments
+_FITTED_POWERS = (0.6, 3.0)  # The generalised gamma's polynomials are incomplete below 1/2, and above 3 little changes.
+_BRACKET = 1e3  # A shape is sought within this factor of a guess.
+_NEARLY_NORMAL = 0.02  # Below this std/mean, rounding hides the skewness in raw moments.
+# A mixture's parts need a larger shape than one gamma has: at least the first factor, and the second if two moments
+# leave it free.
+_LEAST_NARROWING, _NARROWING = 1.001, 1.1
 
 
 def _variation(name: str, moments: Moments) -> float:
-    """std/mean, for a family that lives above zero."""
-    if moments.mean <= 0:
-        raise NotApplicable(f"a {name} reference needs a positive mean, and this one is {moments.mean:.3g}: try normal")
-    return moments.std / moments.mean
+    """The coefficient of variation, std/mean, for a family that lives above zero."""
+    return moments.std / positive_mean(name, moments)
 
 
 def _lognormal(sigma: float, median: float) -> Distribution:
     """log x is normal, with the deviation `sigma`."""
-    return stats.lognorm(sigma, scale=median)
+    return scipy.stats.lognorm(sigma, scale=median)
 
 
 def _fit_lognormal(moments: Moments) -> Values:
@@ -47,7 +42,7 @@ def _fit_lognormal(moments: Moments) -> Values:
 
 def _generalised_gamma(shape: float, power: float, scale: float) -> Distribution:
     """(x/scale)^power is a gamma of this shape."""
-    return stats.gengamma(shape, power, scale=scale)
+    return scipy.stats.gengamma(shape, power, scale=scale)
 
 
 def _fit_generalised_gamma(moments: Moments) -> Values:
@@ -60,7 +55,7 @@ def _fit_generalised_gamma(moments: Moments) -> Values:
 
     def shape_for(power: float) -> float:
         guess = 1 / (variation * power) ** 2
-        return brentq(
+        return scipy.optimize.brentq(
             lambda shape: log_ratio(2, shape, power) - math.log1p(variation**2), guess / _BRACKET, guess * _BRACKET
         )
 
@@ -71,9 +66,52 @@ def _fit_generalised_gamma(moments: Moments) -> Values:
     power, shape = 1.0, 1 / variation**2
     if moments.count >= 3 and variation > _NEARLY_NORMAL:
         low, high = _FITTED_POWERS
-        power = low if excess_skew(low) <= 0 else high if excess_skew(high) >= 0 else brentq(excess_skew, low, high)
+        if excess_skew(low) <= 0:
+            power = low
+        elif excess_skew(high) >= 0:
+            power = high
+        else:
+            power = scipy.optimize.brentq(excess_skew, low, high)
         shape = shape_for(power)
     return {"shape": shape, "power": power, "scale": moments.mean / special.poch(shape, 1 / power)}
+
+
+class GammaMixture(Reference):
+    """w = (1 − weight)·Gamma(shape_1, scale_1) + weight·Gamma(shape_2, scale_2).
+
+    The parts' Gauss rules together integrate polynomials under w exactly, so nothing here is approximate.
+    """
+
+    name = "gamma-mixture"
+
+    def __init__(self, weight: float, shape_1: float, scale_1: float, shape_2: float, scale_2: float) -> None:
+        weight = number("the mixture's weight", weight, 0, 1)
+        parts = [(1 - weight, Gamma(shape_1, scale_1)), (weight, Gamma(shape_2, scale_2))]
+        self._parts = [(share, part) for share, part in parts if share]
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return 0.0, math.inf
+
+    def pdf(self, x: Array) -> Array:
+        return np.sum([share * part.pdf(x) for share, part in self._parts], axis=0)
+
+    def _rules(self, degree: int) -> list[tuple[Array, Array]]:
+        """Each part's Gauss nodes and weights, which are exact for the product of two polynomials of this degree."""
+        return [part.recurrence(degree + 1).gauss() for _, part in self._parts]
+
+    def recurrence(self, degree: int) -> Recurrence:
+        nodes, weights = zip(*self._rules(degree), strict=True)
+        shares = np.repeat([share for share, _ in self._parts], degree + 1)
+        return lanczos(np.concatenate(nodes), shares * np.concatenate(weights), degree)
+
+    def integrals(self, x: Array, degree: int) -> Array:
+        """Each P_k is a sum of either part's Laguerre polynomials, whose integrals are known."""
+        own, total = self.recurrence(degree), np.zeros((degree + 1, x.size))
+        for (share, part), (nodes, weights) in zip(self._parts, self._rules(degree), strict=True):
+            projections = np.tril((own.values(nodes) * weights) @ part.recurrence(degree).values(nodes).T)
+            total += share * projections @ part.integrals(x, degree)
+        return total
 
 
 def _fit_gamma_mixture(moments: Moments) -> Values:
@@ -83,7 +121,7 @@ def _fit_gamma_mixture(moments: Moments) -> Values:
     kurtosis = skewness² + 1 for θ, and they are then the roots of its second orthogonal polynomial.
     """
     variation = _variation("gamma mixture", moments)
-    single = 1 / variation**2  # the shape of one gamma: each part must be narrower
+    single = 1 / variation**2  # This is the shape of one gamma with the same mean and variance.
 
     def of_scale(shape: float) -> tuple[float, float, float]:
         """θ's std/mean, skewness and kurtosis."""
@@ -102,13 +140,18 @@ def _fit_gamma_mixture(moments: Moments) -> Values:
         return {"weight": low / (low - high), "shape_1": shape, "scale_1": first, "shape_2": shape, "scale_2": second}
 
     if moments.count >= 4 and variation > _NEARLY_NORMAL:
-        with suppress(ValueError):  # there is no such shape
-            shape = brentq(surplus, _LEAST_NARROWING * single, _BRACKET * single)
+        with suppress(ValueError):  # There may be no such shape.
+            shape = scipy.optimize.brentq(surplus, _LEAST_NARROWING * single, _BRACKET * single)
             if (values := parts(shape, *of_scale(shape)[:2]))["scale_1"] > 0:
                 return values
     shape = _NARROWING * single
     return parts(shape, math.sqrt((variation**2 - 1 / shape) / (1 + 1 / shape)), 0.0)
 
+
+# The usual ranges of the sliders: a factor of ten about the fit, or three standard deviations from it.
+_SHAPE = Parameter(0.1, 10, about_fit=True)
+_WIDTH = Parameter(0.1, 10, "x", about_fit=True)
+_PLACE = Parameter(-3, 3, "x", about_fit=True)
 
 FAMILIES |= {
     family.name: family

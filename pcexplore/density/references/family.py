@@ -1,31 +1,95 @@
-"""Families of references with named parameters: what sliders and Optimise work on."""
+"""Families of references with named parameters: what the sliders and Optimise work on.
+
+A `Family` declares a `Parameter` for each, which becomes a `Range` once the moments are known. Choosing the values
+gives a `Member`. A `Tuned` holds changes from the family's fit instead of values, so it suits any moments.
+"""
 
 import inspect
 import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import least_squares
+import scipy
 
 from ... import progress
 from ...arrays import Array
-from ...checks import NotApplicable, WrongType, choice, number, positive
+from ...checks import NotApplicable, WrongType, choice, number, positive, quoted
 from ...inputs.distributions import Distribution
 from ...inputs.orthogonal import Recurrence
 from ..moments import Moments
-from .base import Classical, Reference
+from .base import Reference
+from .classical import Classical, positive_mean
 from .frozen import Frozen
-from .parameters import UNITS_OF_X, Parameter, Range, checked_parameter
 
 Values = dict[str, float]
 
-FAMILIES: dict[str, "Family"] = {}  # the built-in ones, from families.py
+FAMILIES: dict[str, "Family"] = {}  # The built-in ones, which families.py adds.
+_UNITS_OF_X = ("x", "mean", "std")
 
-_PULL = 1e-4  # towards the middle of the ranges, which settles parameters that the moments leave free
-_FIT_STEPS, _DIFFERENCE = 30, 1e-6
-_FAILED = 1e6  # the misfit of a member that cannot be built
+
+class Parameter(NamedTuple):
+    """One parameter's range, as a family declares it. Ends above zero make it logarithmic."""
+
+    low: float
+    high: float
+    unit: str = ""  # "x" is the quantity's own unit. "mean" and "std" also make the ends multiples of that moment.
+    about_fit: bool = False  # If so, the ends are changes from the fitted value, as `moved` takes them.
+
+    @property
+    def logarithmic(self) -> bool:
+        return self.low > 0
+
+    def step(self, moments: Moments) -> float:
+        """The unit of a step away from the fitted value."""
+        return moments.std if self.unit in _UNITS_OF_X else 1.0
+
+    def moved(self, fitted: float, change: float, moments: Moments) -> float:
+        """The fitted value after a change, which is a factor or, if the range is not logarithmic, a step."""
+        return fitted * change if self.logarithmic else fitted + change * self.step(moments)
+
+    def change(self, fitted: float, value: float, moments: Moments) -> float:
+        """The inverse of `moved`."""
+        return value / fitted if self.logarithmic else (value - fitted) / self.step(moments)
+
+
+class Range(NamedTuple):
+    """A parameter's ends for given moments, with what a slider shows."""
+
+    low: float
+    high: float
+    logarithmic: bool
+    unit: str
+    label: str
+
+    def at(self, position: float) -> float:
+        """The value at a position from 0 to 1."""
+        if self.logarithmic:
+            return float(self.low * (self.high / self.low) ** position)
+        return float(self.low + (self.high - self.low) * position)
+
+    def position(self, value: float) -> float:
+        """The inverse of `at`, kept within the ends."""
+        value = min(max(value, self.low), self.high)
+        if self.logarithmic:
+            return math.log(value / self.low) / math.log(self.high / self.low)
+        return (value - self.low) / (self.high - self.low)
+
+
+def _checked_parameter(name: str, given: object, has_fit: bool) -> Parameter:
+    """A `Parameter` from the tuple that a user gave."""
+    if not isinstance(given, tuple | list) or not 2 <= len(given) <= len(Parameter._fields):
+        raise WrongType(f"give the range of {name} as (low, high) or (low, high, unit), not {quoted(given)}")
+    low, high = (number(f"each end of the range of {name}", end) for end in given[:2])
+    parameter = Parameter(low, high, *given[2:])
+    if not isinstance(parameter.unit, str):
+        raise WrongType(f'the unit of {name} must be text, such as "mean", not {quoted(parameter.unit)}')
+    if not parameter.low < parameter.high:
+        raise ValueError(f"the range of {name} must rise, and {quoted(given)} does not")
+    if parameter.about_fit and not has_fit:
+        raise ValueError(f"the range of {name} is about the fit, so the family needs a fit of its own")
+    return parameter
 
 
 class Family:
@@ -37,6 +101,7 @@ class Family:
         What menus and tables call it.
     build : callable
         From the parameters, as keywords, to a scipy.stats distribution or a reference such as `Gamma`.
+        The result must depend on them alone, because a fit is remembered.
     fit : callable, optional
         From the moments to a dict of the parameters. By default they are found within their ranges, so as to
         match the mean and variance and, with three parameters or more, the skewness.
@@ -68,7 +133,7 @@ class Family:
         if not name.strip() or not parameters:
             raise ValueError("a family needs a name, and at least one parameter with its range, such as a=(1, 9)")
         self.name, self._build, self._fit = name, build, fit
-        self.parameters = {key: checked_parameter(key, given, fit is not None) for key, given in parameters.items()}
+        self.parameters = {key: _checked_parameter(key, given, fit is not None) for key, given in parameters.items()}
         try:
             inspect.signature(build).bind(**dict.fromkeys(parameters))
         except TypeError as error:
@@ -76,6 +141,7 @@ class Family:
 
     @property
     def title(self) -> str:
+        """The name as a menu shows it."""
         return self.name[0].upper() + self.name[1:].replace("-", " ")
 
     def member(self, /, **values: float) -> Reference:
@@ -93,14 +159,15 @@ class Family:
 
     def fit(self, moments: Moments) -> Reference:
         """The member that is fitted to the moments."""
-        return self.member(**_fitted(self, moments))
+        return self.member(**self.fitted_values(moments))
 
-    __call__ = fit  # so a family is a rule
+    __call__ = fit  # This makes a family a rule.
 
     def fitted_values(self, moments: Moments) -> Values:
-        """The parameters of `fit`, computed afresh."""
+        """The parameters of `fit`."""
         if self._fit is None:
-            return _match_moments(self, moments)
+            skewness = float(moments.standardised[3]) if moments.count >= 3 else None
+            return dict(_match_moments(self, moments.mean, moments.std, skewness))
         values = self._fit(moments)
         if not isinstance(values, Mapping) or values.keys() != self.parameters.keys():
             raise ValueError(f"the {self.name} family's fit must return a dict of {', '.join(self.parameters)}")
@@ -108,16 +175,15 @@ class Family:
 
     def ranges(self, moments: Moments, unit: str = "") -> dict[str, Range]:
         """Each parameter's range for these moments, of a quantity in `unit`."""
-        found = {}
+        found, fitted = {}, self.fitted_values(moments) if self._fit else {}
         for key, parameter in self.parameters.items():
             if parameter.about_fit:
-                low, high = (parameter.moved(_fitted(self, moments)[key], end, moments) for end in parameter[:2])
+                low, high = (parameter.moved(fitted[key], end, moments) for end in parameter[:2])
             else:
-                size = {"mean": moments.mean, "std": moments.std}.get(parameter.unit, 1.0)
-                if size <= 0:
-                    raise NotApplicable(f"the {self.name} reference needs a positive mean, and this one is {size:.3g}")
+                size = moments.std if parameter.unit == "std" else 1.0
+                size = positive_mean(self.name, moments) if parameter.unit == "mean" else size
                 low, high = parameter.low * size, parameter.high * size
-            shown = unit if parameter.unit in UNITS_OF_X else parameter.unit
+            shown = unit if parameter.unit in _UNITS_OF_X else parameter.unit
             # "Scale" is taken: it multiplies the uncertainty.
             words = key.replace("scale", "width θ").replace("_", " ")
             label = (words[0].upper() + words[1:] if len(words) > 1 else words) + (f" ({shown})" if shown else "")
@@ -126,12 +192,8 @@ class Family:
 
     def tuned(self, values: Mapping[str, float], moments: Moments) -> "Tuned":
         """The rule that gives these parameters for these moments, and follows the fit to others."""
-        self.member(**values)
-        return self.towards(values, moments)
-
-    def towards(self, values: Mapping[str, float], moments: Moments) -> "Tuned":
-        """As `tuned`, without first building the member to check it."""
-        fitted = _fitted(self, moments)
+        self.member(**values)  # This refuses values that make no distribution.
+        fitted = self.fitted_values(moments)
         moved = {key: value for key, value in values.items() if value != fitted[key]}
         return Tuned(self, **{key: self.parameters[key].change(fitted[key], moved[key], moments) for key in moved})
 
@@ -147,16 +209,18 @@ def _built_in(name: str) -> Family:
     return FAMILIES[choice("family", name, FAMILIES)]
 
 
-@lru_cache(maxsize=64)
-def _fitted(family: Family, moments: Moments) -> Values:
-    return family.fitted_values(moments)
+_PULL = 1e-4  # A slight pull towards the middle of the ranges settles any parameter that the moments leave free.
+_FIT_STEPS = 30  # A fit that has not settled by then is creeping along the edge of a range.
+_DIFFERENCE = 1e-6  # The step for slopes is well above the error of a member's moments, which come from quadrature.
+_FAILED = 1e6  # The misfit of a member that cannot be built, which is above that of any other.
 
 
-def _match_moments(family: Family, moments: Moments) -> Values:
-    """Least squares on the mean, the deviation and perhaps the skewness, within the ranges."""
-    ranges = family.ranges(moments)
-    matched = min(max(len(ranges), 2), 3, moments.count)
-    failure = np.full(matched + len(ranges), _FAILED)
+@progress.cached(64)
+def _match_moments(family: Family, mean: float, std: float, skewness: float | None) -> Values:
+    """Least squares on the mean, the standard deviation and, with three parameters or more, the skewness."""
+    ranges = family.ranges(Moments(mean, std, np.array([1.0, 0.0, 1.0])))
+    skewness = skewness if len(ranges) > 2 else None
+    failure = np.full((2 if skewness is None else 3) + len(ranges), _FAILED)
 
     def values(position: Array) -> Values:
         return {key: ends.at(at) for (key, ends), at in zip(ranges.items(), position, strict=True)}
@@ -164,21 +228,23 @@ def _match_moments(family: Family, moments: Moments) -> Values:
     def misfit(position: Array) -> Array:
         progress.tick()
         try:
-            (mean, second), (std, _) = family.member(**values(position)).recurrence(2)
+            a, b = family.member(**values(position)).recurrence(2)
         except ValueError:
             return failure
-        gaps = [np.arcsinh((mean - moments.mean) / moments.std), math.log(std / moments.std)]
-        if matched == 3:
-            gaps.append(np.arcsinh((second - mean) / std - moments.standardised[3]) / 3)  # a_1 − a_0 = skewness·std
+        # The member's mean is a_0, its deviation is b_1, and its skewness is (a_1 − a_0)/b_1. Arcsinh tames large gaps.
+        gaps = [np.arcsinh((a[0] - mean) / std), math.log(b[0] / std)]
+        if skewness is not None:
+            gaps.append(np.arcsinh((a[1] - a[0]) / b[0] - skewness) / 3)
         return np.append(gaps, _PULL * (position - 0.5))
 
     starts = [np.full(len(ranges), at) for at in (0.5, 0.75, 0.25)]
     start = next((position for position in starts if misfit(position) is not failure), starts[0])
-    return values(least_squares(misfit, start, bounds=(0, 1), diff_step=_DIFFERENCE, max_nfev=_FIT_STEPS).x)
+    fit = scipy.optimize.least_squares(misfit, start, bounds=(0, 1), diff_step=_DIFFERENCE, max_nfev=_FIT_STEPS)
+    return values(fit.x)
 
 
 class Member(Reference):
-    """A reference that knows its family and parameters."""
+    """What a family's function built, under the family's name and with the family's parameters."""
 
     def __init__(self, family: Family, values: Values, reference: Reference) -> None:
         self.family, self.name, self._values, self._reference = family, family.name, values, reference
@@ -234,7 +300,7 @@ class Tuned:
         }
 
     def __call__(self, moments: Moments) -> Reference:
-        values = dict(_fitted(self.family, moments))
+        values = self.family.fitted_values(moments)
         for key, change in self.changes.items():
             values[key] = self.family.parameters[key].moved(values[key], change, moments)
         with suppress(ValueError):
@@ -244,7 +310,7 @@ class Tuned:
         try:
             return self.family.member(**{key: ends.at(ends.position(values[key])) for key, ends in ranges.items()})
         except ValueError as error:
-            raise NotApplicable(f"the tuning does not suit these moments, so reset it: {error}") from None
+            raise NotApplicable(f"this tuning does not suit these moments, so reset it: {error}") from None
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Tuned) and (self.family, self.changes) == (other.family, other.changes)

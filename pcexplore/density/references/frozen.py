@@ -11,8 +11,8 @@ from ...inputs.distributions import Distribution, Table
 from ...inputs.orthogonal import Recurrence, lanczos
 from .base import Reference
 
-_ORTHOGONALITY = 1e-5  # the share of a polynomial's norm that may lie where the density is in doubt
-_POWER_MARGIN = 0.95  # a tail's power is measured, and the limit itself is allowed
+_ORTHOGONALITY = 1e-5  # At most this share of a polynomial's norm may lie where the density is in doubt.
+_POWER_MARGIN = 0.95  # A tail's power is measured to within 5%, and the limit itself is allowed.
 
 
 class Frozen(Reference):
@@ -29,7 +29,7 @@ class Frozen(Reference):
             self.tail_allowance = 2 ** (1 / max(power, 0.5))
         # Krein's condition: the moments do not determine a tail with p below 1, or below 1/2 on a half-line.
         limit = 1.0 if np.isinf(self.support).all() else 0.5
-        lognormal = distributions.scipy_name(distribution) == "lognorm"  # its p falls to 0, but slowly if it is narrow
+        lognormal = distributions.scipy_name(distribution) == "lognorm"  # Its p falls to 0, but too slowly to see.
         self.complete = power > _POWER_MARGIN * limit and not lognormal
 
     @property
@@ -47,11 +47,12 @@ class Frozen(Reference):
         return self._recurrences[degree]
 
     def _build(self, degree: int) -> Recurrence:
+        """P_degree² must have a mean, and must not lean on a part of the tail that is poorly known."""
         panels, index = self._table.panels, self._table.tail.order
         if 2 * degree >= index:
             raise NotApplicable(
                 f"{degree} moments need the reference's moment {2 * degree}, and this "
-                f"{distributions.scipy_name(self.distribution) or 'one'} has moments only below order {index:g}. "
+                f"{distributions.scipy_name(self.distribution) or 'distribution'} has moments only below order {index:g}. "
                 f"At most {math.ceil(index / 2) - 1} are possible"
             )
         used = panels.weights > 0
@@ -63,12 +64,12 @@ class Frozen(Reference):
         if not doubt < _ORTHOGONALITY:
             raise NotApplicable(
                 f"{degree} moments need the reference's pdf further out in its tail than it can be computed: "
-                "use fewer, or a lighter tail, or define the pdf by a formula"
+                "use fewer moments, choose a lighter tail, or define the pdf by a formula"
             )
         return recurrence
 
     def integrals(self, x: Array, degree: int) -> Array:
-        """Over the nearer tail: each P_k but the first integrates to zero over the whole."""
+        """Integrate over the nearer tail, which keeps its digits. Over the whole support, only P_0 gives anything."""
         below, above = self._table.panels.integrals(x, self.recurrence(degree).values)
         above[0] -= 1
         return np.where(below[0] <= 0.5, below, -above)
