@@ -43,7 +43,6 @@ class Optimum(NamedTuple):
 
     reference: Tuned | None
     remark: str
-    valid: bool = True  # False if no member was found whose series can converge and gives a probability.
 
 
 def _checkpoints(tally: Tally) -> tuple[Array, Array]:
@@ -172,7 +171,7 @@ def optimise(density: Density, goal: Goal, reconstruction: str = "series") -> Op
     position, least = _search(lambda at: cost(values_at(at)), position_of(density.reference), position_of(fit), trials)
     if least >= _REFUSED:
         wanted = "can converge" + ("" if goal.threshold is None else " and gives a probability above zero")
-        return Optimum(None, f"Nothing was changed: no {family.title.lower()} was found that {wanted}.", valid=False)
+        return Optimum(None, f"Nothing was changed: no {family.title.lower()} was found that {wanted}.")
     if least >= cost_of(density):
         return Optimum(None, f"Nothing was changed: no better fit was found to {goal.description}.")
     best = values_at(position)
@@ -186,8 +185,8 @@ def optimise(density: Density, goal: Goal, reconstruction: str = "series") -> Op
 
 _SCAN_SHARE = 1 / 6  # This share of the trials looks for valid starting points, and the rest improves on them.
 _SCAN_REACH = (0.02, 0.6)  # Most valid members are near the fit, so the scan widens geometrically between these.
-_FIRST_STEP = 0.04  # The first simplex is about as wide as the valid region usually is.
-_TRIALS_A_START = 300  # A simplex in five parameters needs about this many to settle.
+_FIRST_STEP = 0.04  # The first simplex is small, so that its corners are likely to be valid too.
+_TRIALS_A_START = 300  # Each simplex gets at least this many trials, if there are so many, to let it settle.
 
 
 def _search(cost: Callable[[Array], float], present: Array, fit: Array, trials: int) -> tuple[Array, float]:

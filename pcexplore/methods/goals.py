@@ -53,12 +53,13 @@ def optimise(
     -------
     Tuned
         A `reference` for `probability`, `compare` or `explore`. It holds the changes from the family's fit to the
-        moments, so it can be tried on other encounters. If no member is better, it is the one that was given.
+        moments, so it can be tried on other encounters.
 
     Notes
     -----
-    Only members whose series can converge, and that give a probability above zero, are considered. If none is found,
-    a warning says so. A `ValueError` says why if there is no density to improve, or no truth to fit it to.
+    Only members whose series can converge, and that give a probability above zero, are considered. If none of them is
+    better than the start, a warning says so and the start is returned. If there is no density to improve, or no truth
+    to fit it to, a `ValueError` says why.
 
     Examples
     --------
@@ -66,7 +67,7 @@ def optimise(
     >>> best = optimise(scenario, "gamma", goal="region")
     >>> for reference in ("gamma", best):
     ...     print(round(pcx.probability(scenario, reference=reference).pc, 2))
-    0.11
+    0.14
     0.1
     >>> round(pcx.probability(scenario, "importance").pc, 2)
     0.1
@@ -77,7 +78,7 @@ def optimise(
     if not (tunable := family_of(family)):
         raise WrongType(f'give a family with parameters to tune, such as "gamma" or a Family, not {quoted(family)}')
     found = optimum(scenario, Settings(order, moments, family, truncate, samples, seed, tilt, reconstruction), goal)
-    if not found.valid:
+    if not found.reference:
         warnings.warn(found.remark, stacklevel=2)
     return found.reference or (family if isinstance(family, Tuned) else Tuned(tunable))
 
@@ -122,9 +123,9 @@ def _true_pc(scenario: Scenario, radius_m: float, settings: Settings) -> float:
 
 
 def _samples(scenario: Scenario, settings: Settings) -> Tally:
-    """Monte Carlo's samples of D², held as the explorer holds them so that both find the same optimum."""
-    tally = Tally(np.float32)
-    for distances_m in monte_carlo.distances(cloud_of(scenario), settings):
-        progress.tick()
-        tally.add(distances_m**2)
-    return tally
+    """Monte Carlo's samples of D², from the kind of run that the explorer makes, so that both find the same optimum."""
+    sampling = monte_carlo.LiveRun("mc", cloud_of(scenario), settings)
+    while not sampling.done:
+        progress.tick(sampling.tally.count / sampling.total)
+        sampling.advance(seconds=0.2)
+    return sampling.tally

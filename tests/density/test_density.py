@@ -1,4 +1,5 @@
 import math
+import pickle
 from fractions import Fraction
 from itertools import pairwise
 
@@ -124,6 +125,25 @@ def test_the_ks_distance_is_scipys_and_optimising_lowers_it():
     optimum = tuning.optimise(start, tuning.goal_from_draws("density", tally, None, start.moments))
     best = pcx.Density(optimum.reference(start.moments), start.moments)
     assert tuning.ks_distance(best, tally) + best.negative_mass < 0.9 * (before + start.negative_mass)
+
+
+@pytest.mark.parametrize(
+    "settings", [{}, {"tilt": 1}, {"tilt": "auto"}, {"reconstruction": "maxent"}, {"reference": "auto"}], ids=str
+)
+def test_every_kind_of_density_has_the_same_interface(settings):
+    density = pcx.probability(pcx.load("paper:1", lead="1h"), **{"reference": "gamma"} | settings).density
+    x = np.array([[60.0, 100.0, 150.0]])
+    assert isinstance(density, pcx.Density) and density.holds[0] < 100 < density.holds[1]
+    for function in (density.pdf, density.cdf, density.sf, density.reference_pdf, lambda x: density.bounds(x)[1]):
+        assert function(x).shape == (1, 3) and np.ndim(function(100.0)) == 0
+    np.testing.assert_allclose(density.cdf(x) + density.sf(x), 1)
+    np.testing.assert_allclose((density.cdf(x + 0.01) - density.cdf(x - 0.01)) / 0.02, density.pdf(x), rtol=1e-2)
+    assert density.partial_sums(0, 100)[-1] == pytest.approx(density.cdf(100) - density.cdf(0), rel=1e-2)
+
+
+def test_a_density_survives_a_pickle():
+    density = pcx.Density(pcx.Gamma(1, 2), pcx.density_from_moments([1, 2, 6]).moments, terms=2)
+    assert pickle.loads(pickle.dumps(density)).cdf(1) == density.cdf(1)
 
 
 def test_impossible_parameters_are_named():

@@ -10,13 +10,13 @@ import scipy.stats
 from scipy import stats
 
 import pcexplore as pcx
-from pcexplore import steps
+from pcexplore import progress
 from pcexplore.density import tuning
 from pcexplore.density.moments import Moments
 from pcexplore.density.references import FAMILIES, family_of, source_of
 from pcexplore.density.tally import Tally
-from pcexplore.methods.goals import goal_for
-from pcexplore.methods.settings import saved_reference, saved_settings
+from pcexplore.methods import goals
+from pcexplore.methods.settings import Settings, saved_reference, saved_settings
 
 WEIBULL = pcx.Family("weibull", lambda k, scale: stats.weibull_min(k, scale=scale), k=(0.5, 5), scale=(0.1, 10, "mean"))
 NEAR = pcx.load("paper:1", lead="1h")
@@ -24,10 +24,6 @@ NEAR = pcx.load("paper:1", lead="1h")
 
 def moments_of(distribution, count=6):
     return [distribution.moment(k) for k in range(1, count + 1)]
-
-
-def draws_of(scenario):
-    return Tally.of(steps.closest_approach(scenario, steps.draw(scenario, 8192)).distance_m ** 2)
 
 
 @pytest.mark.parametrize("tilt", [0, 1, "auto"])
@@ -152,8 +148,7 @@ def test_code_is_never_saved():
 
 
 def optimised(scenario, goal, **settings):
-    density = pcx.probability(scenario, **settings).density
-    best = tuning.optimise(density, goal_for(goal, scenario, density.aimed.moments, draws_of(scenario)))
+    best = goals.optimum(scenario, Settings(samples=8192, **settings), goal)
     return best, pcx.probability(scenario, **settings | {"reference": best.reference or settings["reference"]})
 
 
@@ -162,7 +157,7 @@ def optimised(scenario, goal, **settings):
 )
 def test_optimise_keeps_the_series_convergent_and_the_probability_above_zero(scenario):
     best, estimate = optimised(scenario, "density", reference="gamma", moments=4)
-    assert "Monte Carlo draws" in best.remark
+    assert "Monte Carlo samples" in best.remark
     assert estimate.pc > 0 and not estimate.density.faults and estimate.density.reference.shift <= 0
 
 
@@ -176,6 +171,52 @@ def test_optimise_can_fit_the_collision_region(reference, tilt):
 def test_optimise_changes_nothing_where_no_member_can_converge():
     best, _ = optimised(NEAR, "density", reference="uniform")
     assert best.reference is None and "no uniform was found" in best.remark
+
+
+def test_optimise_returns_the_reference_that_the_button_finds():
+    button, _ = optimised(NEAR, "density", reference="gamma", moments=4, seed=3)
+    assert button.reference.changes
+    assert goals.optimise(NEAR, "gamma", moments=4, samples=8192, seed=3) == button.reference
+
+
+def test_optimise_warns_and_returns_its_start_if_it_finds_nothing():
+    with pytest.warns(UserWarning, match="no uniform was found"):
+        assert goals.optimise(NEAR, "uniform", "region") == pcx.Tuned("uniform")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ({"family": "auto"}, "unknown family"),
+        ({"family": stats.gamma(2)}, "parameters to tune"),
+        ({"goal": "tail"}, "unknown goal"),
+        ({"scenario": NEAR.vary(uncertainty="student")}, "no density to optimise. Moment 3 does not exist"),
+    ],
+)
+def test_optimise_says_why_it_cannot_run(arguments, cause):
+    with pytest.raises(ValueError, match=cause):
+        goals.optimise(**{"scenario": NEAR, "family": "gamma"} | arguments)
+
+
+def test_optimise_by_maximum_entropy_meets_the_truth_and_reports_its_progress():
+    fractions = []
+    with progress.watch(fractions.append):
+        best = goals.optimise(NEAR, "generalised-gamma", "region", reconstruction="maxent")
+    found = pcx.probability(NEAR, reference=best, reconstruction="maxent").pc
+    assert found == pytest.approx(pcx.probability(NEAR, "importance").pc, rel=0.05)
+    search = [fraction for fraction in fractions if fraction is not None][-30:]
+    assert search == sorted(search) and 0 < search[0] < search[-1] <= 1
+
+
+def test_a_fit_is_reused_for_equal_moments_but_a_users_own_is_always_asked():
+    built, wanted = [], {"a": 2.0}
+    matched = pcx.Family("matched", lambda a: built.append(a) or pcx.Gamma(a, 1), a=(0.5, 9))
+    own = pcx.Family("own", lambda a: pcx.Gamma(a, 1), fit=lambda moments: wanted, a=(0.5, 9))
+    moments = Moments.from_raw([2, 6])
+    matched.fit(moments), own.fit(moments), built.clear(), wanted.update(a=3.0)
+    assert matched.fit(Moments.from_raw([2, 6])).parameters == pytest.approx({"a": 2}) and len(built) == 1
+    assert matched.fit(Moments.from_raw([3, 12])).parameters == pytest.approx({"a": 3})
+    assert own.fit(moments).parameters == {"a": 3}
 
 
 def test_a_region_with_too_few_draws_is_not_fitted():

@@ -52,6 +52,14 @@ def test_maximum_entropy_has_its_moments_and_is_never_negative(reference, count)
     )
 
 
+def test_maximum_entropy_counts_the_mass_beside_a_pole():
+    true = stats.beta(0.1, 0.5, loc=1)
+    raw, x = [true.moment(k) for k in (1, 2)], 1 + np.array([1e-6, 1e-3, 0.3])
+    density = pcx.density_from_moments(raw, pcx.Beta(0.1, 0.5, 1, 2), reconstruction="maxent")
+    assert density.reference.pdf(np.array([1.0]))[0] == np.inf
+    np.testing.assert_allclose(density.cdf(x), true.cdf(x), rtol=1e-4)
+
+
 def test_maximum_entropy_says_when_it_has_no_solution():
     # A symmetric law with a kurtosis above 3 has none on the whole line.
     assert "cut off" in pcx.density_from_moments([0, 1, 0, 4], "normal", reconstruction="maxent").warnings[0]

@@ -16,7 +16,7 @@ from .base import Reference
 from .classical import Beta, Gamma, Normal, Uniform, positive_mean
 from .family import FAMILIES, Family, Parameter, Values
 
-_FITTED_POWERS = (0.6, 3.0)  # The generalised gamma's polynomials are incomplete below 1/2, and above 3 little changes.
+_FITTED_POWERS = (0.6, 3.0)  # The generalised gamma's tail is too heavy below 1/2, and too light if it is large.
 _BRACKET = 1e3  # A shape is sought within this factor of a guess.
 _NEARLY_NORMAL = 0.02  # Below this std/mean, rounding hides the skewness in raw moments.
 # A mixture's parts need a larger shape than one gamma has: at least the first factor, and the second if two moments

@@ -52,8 +52,8 @@ class Frozen(Reference):
         if 2 * degree >= index:
             raise NotApplicable(
                 f"{degree} moments need the reference's moment {2 * degree}, and this "
-                f"{distributions.scipy_name(self.distribution) or 'distribution'} has moments only below order {index:g}. "
-                f"At most {math.ceil(index / 2) - 1} are possible"
+                f"{distributions.scipy_name(self.distribution) or 'distribution'} has moments only below order "
+                f"{index:g}. At most {math.ceil(index / 2) - 1} are possible"
             )
         used = panels.weights > 0
         recurrence = lanczos(panels.points[used], panels.weights[used], degree)
