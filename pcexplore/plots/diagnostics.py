@@ -111,11 +111,14 @@ def ratio_text(ratio: float) -> str:
     if math.isnan(ratio):
         return ""
     if ratio < NEGLIGIBLE:
-        return "&lt; 0" if ratio < 0 else "≈ 0"
+        return "< 0" if ratio < 0 else "≈ 0"
     if 0.5 < ratio < 2:
         return f"{ratio - 1:+.0%}".replace("-", "−") if abs(ratio - 1) >= 0.005 else "✓"
     factor, sign = (ratio, "×") if ratio > 1 else (1 / ratio, "÷")
-    return f"{sign}{factor:.0f}" if factor < 999.5 else f"{sign}10<sup>{math.log10(factor):.0f}</sup>"
+    if factor < 999.5:
+        return f"{sign}{factor:.0f}"
+    # Not <sup>, since plotly would shrink the text until the markup's letters fitted the cell too.
+    return f"{sign}10" + f"{math.log10(factor):.0f}".translate(str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹"))
 
 
 def _spelt_out(ratio: float) -> str:
@@ -169,4 +172,4 @@ def error_map(
     if chosen:
         corners = {"x0": chosen[0] - 0.5, "x1": chosen[0] + 0.5, "y0": chosen[1] - 0.5, "y1": chosen[1] + 0.5}
         shapes.append({"type": "rect", "line": {"color": style.COLOURS["importance"], "width": 3}} | corners)
-    return style.chart([cells], x, y, shapes=shapes, margin={"l": 48, "r": 8, "t": 6, "b": 42})
+    return style.chart([cells], x, y, shapes=shapes, margin={"l": 48, "r": 8, "t": 6, "b": 48})

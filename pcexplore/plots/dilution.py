@@ -28,7 +28,7 @@ _MATTERS = 0.1  # of the greatest Pc: lower samples do not decide where the peak
 _NEAR_PEAK = 0.9  # of the greatest Pc: the peak is too flat to say on which side such a case lies
 _SURE = 0.99  # a greatest Pc above this means that the nominal paths collide
 _DECADES_SHOWN = 4  # below the peak, or more to show the scenario's own Pc
-_MARK = style.CURVES[0]
+_MARK = style.COLOURS["moments"]
 
 
 class Sweep(NamedTuple):

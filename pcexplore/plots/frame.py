@@ -22,15 +22,13 @@ AXES = ("auto", "linear", "log", "loglog")
 OUT_OF_REACH = 1e-30  # a smaller probability is not worth the decades that it would take to show
 INSIDE = 4  # a logarithmic axis starts this many times below the threshold, so that the region has some width
 _LEVELS = (np.arange(4000) + 0.5) / 4000  # of the quantiles that replace samples: enough for a smooth histogram
-_BINS = 20, 70  # the fewest that show a shape, and the most that the eye can tell apart
-_TILTED_BINS = 26  # few, since few samples fall in a tail
+_FEWEST_BINS, _MOST_BINS = 26, 70  # for the few samples of a tail, and as many as the eye can tell apart
 _MARGIN = 0.15  # beyond the typical values, as a share of their span
 # On linear axes a region shows if it has this share of the probability, and this much of the width.
 _VISIBLE_SHARE, _VISIBLE_WIDTH = 0.02, 0.03
 _FIRM_COUNT = 8  # a bin with fewer samples is too noisy to set the height of the plot
-_MOST_GROWTH = 4  # a taller axis would flatten the true histogram
-# Beside the density in a tilt's range, one this many times as high looks like zero, or dwarfs it.
-_FLAT, _SOARING = 0.005, 4
+_DWARFING = 4  # beside a peak this many times as high, a shape is too flat to judge
+_FLAT = 0.005  # of a peak: a lower density looks like zero
 # The room about the highest bar, for a curve that overshoots or goes negative: as multiples of it on a linear axis,
 # and on a logarithmic one as a factor below the lowest bar and a share of the decades.
 _LINEAR_ROOM, _LOG_ROOM_BELOW, _LOG_ROOM_ABOVE = (-0.1, 1.3), 20, 0.15
@@ -143,7 +141,7 @@ class Window(NamedTuple):
         peak = _heights(self.frame, samples, self.edges, None).max() if samples.size else 0.0
         if self.log or peak <= self.top:
             return self
-        factor = min(_LINEAR_ROOM[1] * peak / self.top, _MOST_GROWTH)
+        factor = min(_LINEAR_ROOM[1] * peak / self.top, _DWARFING)
         return self._replace(bottom=factor * self.bottom, top=factor * self.top)
 
 
@@ -241,15 +239,15 @@ def _before_it_soars(frame: Frame, typical: Array, edges: Array, tilted: Moments
     """In a steep tail, leave out where the density is flat, and where its rise would dwarf the tilt's range."""
     heights, middles = _heights(frame, typical, edges, tilted), (edges[1:] + edges[:-1]) / 2
     beyond = tilted.rate * (frame.original(middles) - tilted.mean) > 0
-    soaring = middles[beyond & (heights > _SOARING * heights[~beyond].max(initial=0))]
+    soaring = middles[beyond & (heights > _DWARFING * heights[~beyond].max(initial=0))]
     if not soaring.size or not heights[~beyond].any():
         return edges
     mark = frame.shown(frame.region.threshold if frame.region else tilted.mean)
     seen = np.append(middles[heights > _FLAT * heights[~beyond].max()], np.clip(mark, edges[0], edges[-1]))
     room = 2 * (edges[1] - edges[0])
     if tilted.rate > 0:
-        return _through(max(seen.min() - room, edges[0]), soaring[0], mark, _TILTED_BINS)
-    return _through(soaring[-1], min(seen.max() + room, edges[-1]), mark, _TILTED_BINS)
+        return _through(max(seen.min() - room, edges[0]), soaring[0], mark, _FEWEST_BINS)
+    return _through(soaring[-1], min(seen.max() + room, edges[-1]), mark, _FEWEST_BINS)
 
 
 def choose_window(
@@ -261,7 +259,8 @@ def choose_window(
     """
     typical = _matching_quantiles(tilted, samples[0] >= 0) if tilted else samples
     frame = _settled(frame, typical, tilted, probability) if frame.axes == "auto" else frame
-    edges = _edges(frame, typical, _TILTED_BINS if tilted else int(np.clip(np.sqrt(samples.size), *_BINS)), floor)
+    bins = _FEWEST_BINS if tilted else int(np.clip(np.sqrt(samples.size), _FEWEST_BINS, _MOST_BINS))
+    edges = _edges(frame, typical, bins, floor)
     if tilted and frame.axes == "linear":
         edges = _before_it_soars(frame, typical, edges, tilted)
     heights = _heights(frame, typical, edges, tilted)

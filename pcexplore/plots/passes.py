@@ -21,9 +21,9 @@ from .style import Chart, time_unit, titled
 
 _SAMPLES, _COLLIDING = 30, 6  # as many lines as the eye can follow
 _OFFERED = 60  # colliding samples to choose from, so that the chosen ones cover the times of collision
-# Enough times for a smooth line: across the pass, across the whole window, and about each sample's closest approach,
-# where its distance falls and rises abruptly.
-_EVEN_TIMES, _OUTER_TIMES, _DIP_TIMES = 200, 40, 41
+# Enough times for a smooth line: across the pass, and then both across the whole window and about each sample's closest
+# approach, where its distance falls and rises abruptly. The second is odd, so that one falls on that approach.
+_PASS_TIMES, _EXTRA_TIMES = 200, 41
 _DIP_SHARE = 0.1  # of the pass, that those last times cover on each side
 _TINY = 1e-9  # keeps a sample with no speed or no distance finite
 _PASS_WIDTHS = 4  # a brief pass matters until a sample is this many typical misses away
@@ -84,10 +84,10 @@ def _distances(cloud: Cloud, radius_m: float, samples: Passes) -> tuple[Array, A
     """Times across the window and the distance at each, with a row for each sample, on the true dynamics."""
     edge = cloud.half_window_s
     start, end = _pass_span_s(cloud, radius_m, samples)
-    shared = np.append(np.linspace(start, end, _EVEN_TIMES), np.linspace(-edge, edge, _OUTER_TIMES))
+    shared = np.append(np.linspace(start, end, _PASS_TIMES), np.linspace(-edge, edge, _EXTRA_TIMES))
     # On a straight pass the distance is D cosh(u) at the time (D/v) sinh(u), so even steps in u suit a log axis.
     dip_s = np.clip(samples.closest_m / np.maximum(samples.speed_mps, _TINY), _TINY, edge)[:, None]
-    steps = np.linspace(-1, 1, _DIP_TIMES) * np.arcsinh(_DIP_SHARE * (end - start) / dip_s)
+    steps = np.linspace(-1, 1, _EXTRA_TIMES) * np.arcsinh(_DIP_SHARE * (end - start) / dip_s)
     own = np.clip(samples.closest_s[:, None] + dip_s * np.sinh(steps), -edge, edge)
     times = np.sort(np.hstack([np.tile(shared, (len(own), 1)), own]))
     first, second = (

@@ -60,7 +60,7 @@ def test_the_histogram_is_a_density_and_negative_parts_are_marked():
     ("ratio", "text"),
     [
         (1.4, "+40%"), (0.8, "−20%"), (1.001, "✓"), (0, "≈ 0"), (1e-290, "≈ 0"), (8.3, "×8"),
-        (1e-5, "÷10<sup>5</sup>"), (-1, "&lt; 0"), (np.nan, ""),
+        (1e-5, "÷10⁵"), (-1, "< 0"), (np.nan, ""),
     ],
 )  # fmt: skip
 def test_a_ratio_reads_as_an_error(ratio, text):
