@@ -12,8 +12,9 @@ import numpy as np
 import pytest
 from nbclient import NotebookClient
 
-from docs.book import running
+from docs.book import building, running
 from docs.book.running import NOTEBOOKS
+from tests.browser import open_page
 from tests.conftest import ROOT
 
 NAMES = sorted(path.name for path in NOTEBOOKS.glob("*.ipynb"))
@@ -117,3 +118,80 @@ def test_a_notebook_runs_and_shows_what_it_says(name):
     runs = running.run(name, [imports, *(f"assert {claim}" for claim in claims)])
     assert not "".join(printed(notebook, "stderr") for notebook in runs)
     assert re.findall(r"Exercise (\S+): \S+ is correct", printed(runs[-1], "stdout")) == checked(name)
+
+
+def test_a_kept_run_is_not_reused_once_its_notebook_or_the_package_changes(tmp_path, monkeypatch):
+    for name, folder in (("ROOT", tmp_path), ("NOTEBOOKS", tmp_path / "notebooks"), ("RUNS", tmp_path / "runs")):
+        monkeypatch.setattr(running, name, folder)
+    for folder in ("notebooks", "pcexplore"):
+        (tmp_path / folder).mkdir()
+
+    def output_of(code):
+        cell = nbformat.v4.new_code_cell(code, id="only")
+        nbformat.write(nbformat.v4.new_notebook(cells=[cell]), tmp_path / "notebooks/one.ipynb")
+        return printed(running.latest_run("one.ipynb")[0], "stdout")
+
+    unique = "print(__import__('uuid').uuid4())"
+    first = output_of(unique)
+    assert output_of(unique) == first
+    (tmp_path / "pcexplore/new.py").write_text("changed = True")
+    assert output_of(unique) != first
+    assert output_of("print(1)") == "1\n"
+
+
+@pytest.mark.parametrize("link", ["missing.md", "index.md#missing", "missing.ipynb"])
+def test_a_broken_link_fails_the_book(link, tmp_path, capfd):
+    (tmp_path / "source").mkdir()
+    (tmp_path / "source/index.md").write_text(f"# Title\n\n[A link]({link})\n")
+    assert building.sphinx(tmp_path / "source", tmp_path / "book") != 0
+    assert "missing" in capfd.readouterr().err
+
+
+def test_binder_links_open_a_chapter_in_lab_and_a_page_in_voila():
+    start = "https://mybinder.org/v2/gh/a/b/HEAD?urlpath="
+    for name, viewer in (("1-close-approach.ipynb", "lab/tree"), ("dashboard.ipynb", "voila/render")):
+        assert building.binder_link("https://github.com/a/b", name) == f"{start}{viewer}/notebooks/{name}"
+
+
+@pytest.fixture(scope="module")
+def book():
+    assert building.build() == 0
+    return building.BOOK
+
+
+def test_every_page_of_the_book_works_from_disk_and_asks_nothing_of_other_hosts(book, browser):
+    page = open_page(browser, "about:blank")
+    page.on("requestfailed", lambda request: page.errors.append(request.url))
+    for path in sorted(book.rglob("*.html")):
+        page.goto(path.as_uri())
+        page.wait_for_function("[...document.querySelectorAll('.math')].every(e => e.querySelector('mjx-container'))")
+        page.wait_for_function("[...document.querySelectorAll('.book-figure')].every(e => e.querySelector('svg'))")
+        page.evaluate("document.fonts.ready.then(() => null)")
+        assert not page.locator("mjx-merror").count() and "$" not in "".join(page.locator("p").all_inner_texts()), path
+    assert not page.errors
+    assert all(address.startswith(("file:", "blob:", "data:")) for address in page.asked)
+    assert len(list(book.rglob("plotly*.js"))) == 1
+    page.context.close()
+
+
+@pytest.mark.parametrize("name", [name for name in NAMES if "pcx.explore(" in text(name)])
+def test_the_book_shows_a_plot_and_a_link_where_an_explorer_stands(book, name):
+    page = nbformat.read(building.SOURCE / "notebooks" / name, 4).cells
+    places = [place for place, cell in enumerate(page) if cell.cell_type == "code" and "pcx.explore(" in cell.source]
+    for place in places:
+        assert "book-figure" in page[place].outputs[-1].data["text/html"] and "Binder" in page[place + 1].source
+
+
+def test_the_books_film_plays_and_its_search_finds_the_course_and_the_manual(book, browser):
+    page = open_page(browser, (book / "notebooks/1-close-approach.html").as_uri())
+    film = page.locator(".js-plotly-plot", has_text="Play")
+    step = "plot => plot.layout.sliders[0].active"
+    opening = film.evaluate(step)
+    film.locator(".updatemenu-button", has_text="Play").click()
+    page.wait_for_function(f"plot => ({step})(plot) !== {opening}", arg=film.element_handle())
+
+    page.goto((book / "search.html").as_uri() + "?q=covariance")
+    for found in ("notebooks/2-the-2d-method.html", "docs/formats.html", "docs/glossary.html", "docs/reference.html"):
+        page.wait_for_selector(f"#search-results a[href^='{found}']")
+    assert not page.errors
+    page.context.close()

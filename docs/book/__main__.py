@@ -1,0 +1,5 @@
+import sys
+
+from .building import build
+
+sys.exit(build())
