@@ -1,6 +1,7 @@
-"""Choosing the reference and the number of moments, from the series alone.
+"""The automatic reference: choosing a reconstruction and the number of moments, with no Monte Carlo run.
 
-A series that has converged no longer changes, so the steadiest run of partial sums is taken. No draws are used.
+A series that has converged no longer changes, so the one whose partial sums are steadiest is taken. Tilted moments come
+from nodes, and counting those checks the series for free.
 """
 
 from collections.abc import Callable
@@ -10,23 +11,27 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks import MOMENT_COUNTS, NotApplicable, is_probability
+from .base import Density
+from .mixture import by_approach
 from .moments import Moments
+from .nodes import Nodes
 from .references import Gamma, Reference
 from .references.linearised import Linearised
-from .series import Density, Overflow
-from .tilted import untilt
+from .series import Overflow
+from .tilted import holding_range, untilt
 
-_SETTLED = 1e-3  # a relative change in Pc that no longer matters
-_UNSETTLED = 0.05
-_TILTED_SETTLED = 4e-3  # about the error of the tilted moments themselves
-_LEAST_SKEWNESS = 0.05  # with less, a shifted gamma is only a normal law
-_WINDOW = 4  # the moments over which a tilted series must hold steady
-# How much steadier it must be to stop early. A series that still drifts is more often converging than not.
-_EARLY_STOP = 30.0
+# A series has settled when further moments change Pc by less than this. Tilted moments have an error of their own.
+_SETTLED, _TILTED_SETTLED = 1e-3, 4e-3
+UNSETTLED = 0.05  # A greater change in Pc is half of the error at which it would no longer be trusted.
+_WINDOW = 4  # A series must hold steady over this many moments, since odd and even terms can cancel for a while.
+_EARLY_STOP = 30.0  # To stop early it must be so much steadier, since a series that drifts is usually converging.
+_AGREES = 0.015  # A Pc this close to the count is right, however small the count's own estimate of its error is.
 
 
 class Stop(NamedTuple):
-    change: float  # in Pc, relative, over the next two moments
+    """A series that is cut off, and the relative change in Pc about that place."""
+
+    change: float
     density: Density
 
 
@@ -47,50 +52,69 @@ def _best_stop(reference: Reference, moments: Moments, count: int, threshold: fl
 
 
 def choose(linear: Linearised, moments: Moments | None, threshold: float) -> tuple[Density, str]:
-    """The density to integrate up to `threshold`, and why."""
+    """From untilted moments, the density to integrate up to `threshold`, and a sentence that says why."""
     count = min(moments.count, linear.max_degree) if moments else 0
     if not moments or count < 2:
-        return Density(linear, None), "Auto chose the linearised reference alone: too few moments exist to correct it."
-    stop, why = _best_stop(linear, moments, count, threshold), "it has the shape that the encounter's geometry gives"
-    if stop.change > _UNSETTLED and moments.count >= 6:
+        reason = "Auto chose the linearised reference alone, because too few moments exist to correct it."
+        return Density(linear, None), reason
+    stop = _best_stop(linear, moments, count, threshold)
+    if stop.change > UNSETTLED and moments.count >= 2 + _WINDOW:
         with suppress(NotApplicable):
             gamma = Density(Gamma.fit(moments), moments)
             # A gamma's sums can creep towards a wrong value, so it must be far steadier to win.
             sums = gamma.partial_sums(0.0, threshold)
-            if 0 < sums[-1] <= 1 and not gamma.warnings and np.ptp(sums[-5:]) < 0.2 * _UNSETTLED * sums[-1]:
-                return (
-                    gamma,
-                    f"Auto chose the gamma reference and {gamma.terms} moments: "
-                    "its series settles, and the linearised one does not.",
+            if 0 < sums[-1] <= 1 and not gamma.warnings and np.ptp(sums[-1 - _WINDOW :]) < UNSETTLED / 5 * sums[-1]:
+                return gamma, (
+                    f"Auto chose the gamma reference and {gamma.terms} moments, "
+                    "because its series settles and the linearised one does not."
                 )
     if stop.change < _SETTLED:
-        ending = "the last two moments change Pc by under 0.1%"
+        ending = f"The last two change Pc by less than {_SETTLED:.1%}."
     else:
-        ending = f"the series is steadiest there, though the next two moments change Pc by {stop.change:.1%}"
-    return (
-        stop.density,
-        f"Auto chose the linearised reference, as {why}, "
-        f"and {stop.density.terms} of {moments.count} moments, as {ending}.",
+        ending = f"The series is steadiest there, though the next two moments change Pc by {stop.change:.1%}."
+    return stop.density, (
+        "Auto chose the linearised reference, which has the shape that the geometry of the encounter gives, "
+        f"and {stop.density.terms} of the {moments.count} moments. {ending}"
     )
 
 
-def _skewed_gamma(moments: Moments) -> Gamma:
-    """Pearson's type III: the shifted gamma with the same mean, variance and skewness, which is 2/√shape."""
-    if not moments.standardised[3] > _LEAST_SKEWNESS:
-        raise NotApplicable("no gamma leans to the left")
-    shape = 4 / moments.standardised[3] ** 2
-    scale = moments.std / shape**0.5
-    return Gamma(shape, scale, moments.mean - shape * scale)
+def choose_tilted(linear: Callable[[], Linearised], nodes: Nodes, count: int, threshold: float) -> tuple[Density, str]:
+    """From `count` tilted moments, the density to integrate up to `threshold`, and a sentence that says why.
 
+    It is the series on the gamma or the linearised reference, if that settles and agrees with the count of the nodes.
+    Otherwise each approach is reconstructed by itself.
+    """
+    moments = nodes.moments(count, floor=0.0)
+    counted, error = nodes.counted_below(threshold)
+    can_count = counted > 0 and threshold >= holding_range(moments)[0]
 
-def _floored_gamma(moments: Moments) -> Gamma:
-    """The gamma with the same mean and variance that starts at the least value reached."""
-    least = moments.support[0] if moments.support else 0.0
-    return Gamma(((moments.mean - least) / moments.std) ** 2, moments.std**2 / (moments.mean - least), least)
+    def excess(density: Density) -> float:
+        """How far Pc is from the count, beyond what the count's own error explains."""
+        allowed = max(_AGREES * min(counted, abs(1 - counted)), 3 * error, 1e-6 * counted)
+        return max(abs(float(density.cdf(threshold)) - counted) - allowed, 0.0) if can_count else 0.0
+
+    # A gamma has been fitted to two moments, so its first two terms are zero and prove nothing.
+    stops: dict[str, Stop] = {}
+    for name, build, fitted in (("gamma", lambda: Gamma.fit(moments), 2), ("linearised", linear, 0)):
+        if not fitted or fitted + _WINDOW <= count:
+            with suppress(NotApplicable):
+                stops[name] = stop = _steadiest(build(), moments, fitted, threshold)
+                if stop.change < _TILTED_SETTLED and not excess(stop.density):
+                    return stop.density, _reason(name, stop, count)
+
+    best = min(stops, key=lambda name: stops[name].change, default=None)
+    if best and not can_count and stops[best].change < UNSETTLED:  # Only a series reaches beyond the nodes.
+        return stops[best].density, _reason(best, stops[best], count)
+    # Where nearly everything collides, the nodes cover the whole distribution, and with no tilt Pc cannot pass 1.
+    mixture = by_approach(nodes.at_strength(0.0) if counted > 0.99 else nodes, count, tolerance=0.3)
+    if best and stops[best].change < np.inf and excess(stops[best].density) < excess(mixture):
+        return stops[best].density, _reason(best, stops[best], count)
+    parts = f" for each of {len(mixture.fits)} parts of the encounter" if len(mixture.fits) > 1 else ""
+    return mixture, f"Auto chose maximum entropy with {count} moments{parts}, because no series was accurate enough."
 
 
 def _steadiest(reference: Reference, moments: Moments, fitted: int, threshold: float) -> Stop:
-    """Where the tilted series varies least. Its first `fitted` terms are zero by design, so they prove nothing."""
+    """Where the tilted series varies least, leaving out its first `fitted` terms."""
     sums = untilt(Density(reference, moments)).partial_sums(0.0, threshold)
     changes = np.full(sums.size, np.inf)
     for terms in (k for k, total in enumerate(sums) if is_probability(total)):
@@ -101,24 +125,9 @@ def _steadiest(reference: Reference, moments: Moments, fitted: int, threshold: f
     return Stop(float(changes[best]), untilt(Density(reference, moments, best)))
 
 
-def choose_tilted(linear: Callable[[], Linearised], moments: Moments, threshold: float) -> tuple[Density, str]:
-    """For tilted moments: the first of four references whose series settles, or else the steadiest."""
-    candidates: dict[str, tuple[Callable[[], Reference], int]] = {
-        "the gamma reference": (lambda: Gamma.fit(moments), 2),
-        "the linearised reference": (linear, 0),
-        "a gamma that is shifted to match the skewness": (lambda: _skewed_gamma(moments), 3),
-        "a gamma that starts at the least D²": (lambda: _floored_gamma(moments), 2),
-    }
-    stops: dict[str, Stop] = {}
-    for name, (build, fitted) in candidates.items():
-        if fitted and fitted + _WINDOW > moments.count:
-            continue  # too few moments are left to judge it by
-        with suppress(NotApplicable):
-            stops[name] = _steadiest(build(), moments, fitted, threshold)
-            if stops[name].change < _TILTED_SETTLED:
-                break
-    if not stops:
-        return untilt(Density(Gamma.fit(moments), moments, 2)), "Auto chose the gamma reference alone: no series holds."
-    name, stop = min(stops.items(), key=lambda pair: pair[1].change)
-    steadiness = f"Pc varies by {max(stop.change, 1e-3):.1%} over the last few" if stop.change < 1 else "none settles"
-    return stop.density, f"Auto chose {name} and {stop.density.terms} of {moments.count} moments: {steadiness}."
+def _reason(name: str, stop: Stop, count: int) -> str:
+    change = f"{max(stop.change, _SETTLED):.1%}" if stop.change < 1 else "more than its own size"
+    return (
+        f"Auto chose the {name} reference and {stop.density.terms} of the {count} moments. "
+        f"Over the last few of them, Pc varies by {change}."
+    )

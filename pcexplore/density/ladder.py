@@ -1,184 +1,254 @@
 """One density from the far tail to the bulk, joined from a ladder of tilts.
 
-Each rung is right near the mean of its own tilted law. Between two means the distribution function
-passes from one rung's to the next:  F = (1 − s)·F₁ + s·F₂,  where s rises smoothly from 0 to 1.
+Each tilt, or rung, gives a density f_j that is right near its own tilted mean. Between two such means the density
+passes from one rung's to the next:  f = (1 − s)·f_j + s·f_(j+1),  where the blending weight s rises from 0 to 1.
+The result is scaled on each side of the threshold, so that it has the threshold's own probability, and a total of 1.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..checks import NotApplicable
+from .base import Density, Derived
 from .moments import Moments
 from .nodes import Nodes
-from .series import Density
 
-_STRIDE = 4.0  # from one rung to the next, in deviations of the tilted law
-_WEAKEST = 0.3  # a rate, times that deviation, below which the next rung has no tilt
-_OVERLAP = 3.0  # two rungs must be within this many of their deviations, added together
-_SHORTEST_JOIN, _LAST_JOIN = 1.0, 4.0  # in those deviations: over a short join, any mismatch makes a spike
-_MOST_RUNGS, _DEEPER_RUNGS, _HALVINGS = 40, 3, 2
-_DEEPEST = -100.0  # the log of a tail's probability that needs no further rung
-
-
-def is_fixed(reference: object) -> bool:
-    """Whether a reference has its parameters already, so that it can suit the aimed rung alone."""
-    return hasattr(reference, "pdf")
+_STRIDE = 4.0  # The rungs are this many deviations of g apart, so every x is within two deviations of one.
+_WEAKEST = 0.3  # A tilt whose strength times that deviation is less than this differs little from none.
+_MOST_RUNGS = 40  # This only ends a search that has gone wrong: a long, thin cloud needs about a dozen.
+_DEEPER_RUNGS = 3  # These reach down to about a tenth of the radius.
+_DEEPEST = -100.0  # Nobody needs the density where the logarithm of the tail's probability is below this.
+_STEPS = 32  # The blending weight is a staircase, so that the cdf has a closed form. So many steps do not show.
+CURVE_TOLERANCE = 0.03  # An error in the cdf that is worth a warning. The nodes' own count is good to about 0.01.
+_FAR = 1e100  # This stands for infinity.
 
 
-def climb(first: Nodes, lay: Callable[[float], Nodes], way: float = 1.0, untilted: bool = True) -> Iterator[Nodes]:
-    """The other rungs' nodes, from `lay(rate)`: up to the bulk, and a few further into the tail.
+def other_rungs(first: Nodes, nodes_at: Callable[[float], Nodes]) -> list[Nodes]:
+    """The nodes of other tilts than `first`: weaker ones, no tilt at all, and a few that are stronger.
 
-    A change of rate Δλ moves the mean by −variance·Δλ. `way` is the sign of the rates, and `untilted` says
-    whether the moments exist with no tilt.
+    `nodes_at` takes a strength. A change Δλ in that moves the mean by −variance·Δλ.
     """
+    rungs, way = list[Nodes](), np.sign(first.strength) or 1.0
     with suppress(NotApplicable):
         nodes = first
-        for _ in range(_MOST_RUNGS):
-            strength = abs(nodes.rate) * nodes.std
-            if not strength or (strength < _WEAKEST and not untilted):
-                break
-            rate = nodes.rate / (1 + _STRIDE / strength) if strength > _WEAKEST else 0.0
-            yield (nodes := _overlapping(nodes, rate, lay))
+        while (size := abs(nodes.strength) * nodes.std) > _WEAKEST and len(rungs) < _MOST_RUNGS:
+            nodes = _overlapping(nodes, nodes.strength / (1 + _STRIDE / size), nodes_at)
+            rungs.append(nodes)
+    if first.strength:
+        with suppress(NotApplicable):
+            rungs.append(nodes_at(0.0))
     with suppress(NotApplicable):
         nodes = first
         for _ in range(_DEEPER_RUNGS):
-            if nodes.log_tail < _DEEPEST:
+            if nodes.log_bound(nodes.mean) < _DEEPEST:
                 break
-            yield (nodes := _overlapping(nodes, nodes.rate + way * _STRIDE / nodes.std, lay))
+            nodes = _overlapping(nodes, nodes.strength + way * _STRIDE / nodes.std, nodes_at)
+            rungs.append(nodes)
+    return rungs
 
 
-def _overlapping(last: Nodes, rate: float, lay: Callable[[float], Nodes]) -> Nodes:
-    """Nodes at this rate or, if that leaves a gap, at one nearer the last rung's."""
-    nodes = lay(rate)
-    for _ in range(_HALVINGS):
-        if abs(nodes.mean - last.mean) < _OVERLAP * (nodes.std + last.std):
+def _overlapping(last: Nodes, strength: float, nodes_at: Callable[[float], Nodes]) -> Nodes:
+    """Nodes at this strength or, if their bulk would not meet that of the last rung, at one nearer to its strength."""
+    nodes = nodes_at(strength)
+    for _ in range(2):
+        if abs(nodes.mean - last.mean) < 3 * (nodes.std + last.std):
             break
-        nodes = lay((nodes.rate + last.rate) / 2)
+        nodes = nodes_at((nodes.strength + last.strength) / 2)
     return nodes
 
 
-class Ladder(Density):
-    """The series' own members, such as `reference` and `terms`, are those of the rung that is `aimed`.
+def cdf_error(cdf: Callable[[Array], Array], x: Array, weights: Array) -> float:
+    """The greatest difference between a cdf and the weighted count of the values x, over their percentiles."""
+    order, levels = np.argsort(x), np.arange(0.005, 1, 0.01)
+    percentiles = np.interp(levels, np.cumsum(weights[order]) / weights.sum(), x[order])
+    return float(np.abs(cdf(percentiles) - levels).max())
 
-    `moments` are those of x itself. They and the other rungs are computed when they are first asked for.
+
+class Rung(NamedTuple):
+    """One tilt: its nodes, and the density of x that was reconstructed from their moments."""
+
+    nodes: Nodes
+    density: Density
+
+
+class Ladder(Derived):
+    """The joined density. Its `reference`, `terms` and `coefficients` are those of `aimed`, the threshold's own.
+
+    `rungs()` gives the tilts, with the threshold's own first. It is called only when they are first needed.
+    `untilted()` gives `moments`, which are those of x itself. `checks()` gives any further warnings.
     """
 
     def __init__(
-        self, aimed: Density, others: Callable[[], list[Density]], untilted: Callable[[], Moments | None]
+        self,
+        aimed: Density,
+        threshold: float,
+        rungs: Callable[[], list[Rung]],
+        untilted: Callable[[], Moments | None],
+        checks: Callable[[], list[str]] = list,
     ) -> None:
-        self._aimed, self._others, self._untilted = aimed, others, untilted
-        self.reference, self.terms, self.coefficients = aimed.reference, aimed.terms, aimed.coefficients
-        self.tilted = aimed.tilted
+        super().__init__(aimed)
+        self._threshold, self._find_rungs, self._untilted, self._checks = threshold, rungs, untilted, checks
+        assert aimed.moments is not None
+        self._is_upper, self._floor = aimed.moments.rate < 0, aimed.moments.floor
 
     @property
     def aimed(self) -> Density:
-        return self._aimed
+        return self.source
 
     @cached_property
-    def moments(self) -> Moments | None:  # type: ignore[override]
+    def moments(self) -> Moments | None:
         return self._untilted()
 
     @cached_property
-    def _rungs(self) -> dict[float, Density]:
-        """By the value at which each has the whole say, rising. That is its tilted mean, where there is room."""
-        rungs = [(rung.moments, rung) for rung in (self._aimed, *self._others()) if rung.moments]
-        aimed = rungs[0][0]
-        placed = {aimed.mean: self._aimed}
+    def _given_rungs(self) -> list[Rung]:
+        return self._find_rungs()
+
+    @cached_property
+    def _rungs(self) -> dict[float, Rung]:
+        """The rungs, sorted by the x at which each one's blending weight is 1. That is mostly its tilted mean."""
+        first, *others = self._given_rungs
+        placed = {first.nodes.mean: first}
         for way in (1, -1):
-            last = aimed
-            for moments, rung in sorted(rungs[1:], key=lambda pair: way * pair[0].mean):
-                gap = way * (moments.mean - last.mean) / last.std
-                if gap > 0 and not moments.rate:  # the far side of the bulk is all that it is needed for
-                    placed[last.mean + way * max(gap, _LAST_JOIN) * last.std] = rung
-                elif gap > (_SHORTEST_JOIN if way * aimed.rate > 0 else 0):
-                    placed[moments.mean], last = rung, moments
+            last = first.nodes
+            for rung in sorted(others, key=lambda rung: way * rung.nodes.mean):
+                gap = way * (rung.nodes.mean - last.mean) / last.std
+                is_weaker = abs(rung.nodes.strength) < abs(last.strength)
+                if not rung.nodes.strength:
+                    if (way < 0) == self._is_upper:  # It is needed only for the far side of the bulk.
+                        placed[last.mean + way * max(gap, _STRIDE) * last.std] = rung
+                elif gap > (1 if is_weaker else 0):  # A weaker tilt that is nearer than this adds nothing.
+                    placed[rung.nodes.mean], last = rung, rung.nodes
         return dict(sorted(placed.items()))
 
-    @property
-    def holds(self) -> tuple[float, float]:  # type: ignore[override]
-        rungs = list(self._rungs.values())
-        return rungs[0].holds[0], rungs[-1].holds[1]
+    @cached_property
+    def _cells(self) -> tuple[Array, Array]:
+        """The edges at which the weights step, and the weights between and beyond them, shaped (rungs, cells)."""
+        means, floor = np.array(list(self._rungs)), self._floor
+        places = np.arange((means.size - 1) * _STEPS + 1) / _STEPS
+        if math.isfinite(floor):  # The rungs of a positive quantity are spread over decades.
+            edges = floor + np.exp(np.interp(places, np.arange(means.size), np.log(means - floor)))
+        else:
+            edges = np.interp(places, np.arange(means.size), means)
+        middles = np.r_[0, (places[:-1] + places[1:]) / 2, places[-1]]
+        nearness = np.maximum(1 - np.abs(middles - np.arange(means.size)[:, None]), 0)
+        weights = nearness**2 * (3 - 2 * nearness)
+        # Cut the threshold's cell in two, so that each side can be scaled.
+        cut = np.searchsorted(edges, self._threshold)
+        return np.insert(edges, cut, self._threshold), np.insert(weights, cut, weights[:, cut], axis=1)
 
-    def _shares(self, x: Array) -> Iterator[tuple[Density, Array, Array, Array]]:
-        """Each rung that has a say: at which points, its share there, and the slope of that share."""
-        means = np.array(list(self._rungs))
-        # A positive quantity's rungs are spread over decades, so they are joined on its logarithm.
-        floor = self._aimed.moments.floor if self._aimed.moments else -math.inf
-        held = np.clip(x, means[0], means[-1])
-        ends, along = (np.log(means - floor), np.log(held - floor)) if floor > -math.inf else (means, held)
-        stretch = 1 / (held - floor) if floor > -math.inf else 1.0
-        place = np.interp(along, ends, np.arange(ends.size))
-        below = np.floor(place).astype(int)
-        t, width = place - below, np.append(np.diff(ends), 1.0)[below]
-        rise, slope = t * t * (3 - 2 * t), 6 * t * (1 - t) * stretch / width
-        for i, rung in enumerate(self._rungs.values()):
-            leaving, arriving = below == i, (below == i - 1) & (t > 0)
-            if (used := leaving | arriving).any():
-                yield rung, used, np.where(leaving, 1 - rise, rise)[used], np.where(leaving, -slope, slope)[used]
+    def _blend(self, cells: Array, value: Callable[[Density, Array], Array]) -> Array:
+        """Σ weight·value(rung) for points in these cells. `value` also gets a mask of the points that need it."""
+        total = np.zeros(cells.size)
+        for rung, weights in zip(self._rungs.values(), self._cells[1][:, cells], strict=True):
+            if (used := weights > 0).any():
+                total[used] += weights[used] * value(rung.density, used)
+        return total
 
-    def _joined(self, x: ArrayLike, part: Callable[[Density, Array, Array, Array], Array]) -> Any:
-        points = np.ravel(x).astype(float)
-        total = np.where(np.isnan(points), np.nan, 0.0)
-        points = np.nan_to_num(points, posinf=1e100, neginf=-1e100)
-        for rung, used, share, slope in self._shares(points):
-            total[used] += part(rung, points[used], share, slope)
-        return total.reshape(np.shape(x))[()]
+    def _within(self, cells: Array, x: Array) -> Array:
+        """The unscaled probability from each x to the end of its cell that is nearer the threshold's tail."""
+        ends = np.r_[-_FAR, self._cells[0], _FAR][cells + self._is_upper]
 
-    def cdf(self, x: ArrayLike) -> Any:
-        return self._joined(x, lambda rung, x, share, _: share * rung.cdf(x))
+        def between(density: Density, used: Array) -> Array:
+            tail = (density.sf if self._is_upper else density.cdf)(np.array([x[used], ends[used]]))
+            return tail[0] - tail[1]
 
-    def sf(self, x: ArrayLike) -> Any:
-        return self._joined(x, lambda rung, x, share, _: share * rung.sf(x))
+        return self._blend(cells, between)
 
-    def pdf(self, x: ArrayLike) -> Any:
-        """The slope of `cdf`. The shares' slopes add up to zero, so either tail can stand for the cdf in it."""
-        upper = self._aimed.moments is not None and self._aimed.moments.rate < 0
-        return self._joined(
-            x, lambda rung, x, share, slope: share * rung.pdf(x) + slope * (-rung.sf(x) if upper else rung.cdf(x))
-        )
+    @cached_property
+    def _scales(self) -> tuple[Array, Array]:
+        """For each cell, the factor that scales it, and the probability of all the cells further into the tail."""
+        edges, way = self._cells[0], -1 if self._is_upper else 1
+        cells = np.arange(edges.size + 1)
+        masses = self._within(cells, np.r_[-_FAR, edges, _FAR][cells + (not self._is_upper)])
+        in_tail = way * (cells - np.searchsorted(edges, self._threshold) - 0.5) < 0
+        wanted = float((self.source.sf if self._is_upper else self.source.cdf)(self._threshold))
+        tail, rest = masses[in_tail].sum(), masses[~in_tail].sum()
 
-    def reference_pdf(self, x: ArrayLike) -> Any:
-        return self._joined(x, lambda rung, x, share, _: share * rung.reference_pdf(x))
+        # The total can be set only if there is an untilted rung, since no tilt holds on the far side of the bulk.
+        scales = np.ones(cells.size)
+        if tail > 0 and 0 < wanted < 1:
+            scales[in_tail] = wanted / tail
+        if self._bulk and rest > 0 and (left := 1 - scales[in_tail] @ masses[in_tail]) > 0:
+            scales[~in_tail] = left / rest
+        if self._bulk and (total := scales @ masses) > 0:  # This matters only if nothing lies beyond the threshold.
+            scales /= total
+        return scales, np.append(0, np.cumsum((scales * masses)[::way])[:-1])[::way]
 
-    def terms_cdf(self, x: ArrayLike) -> Array:
-        return self._aimed.terms_cdf(x)
+    def _tail(self, x: Array) -> Array:
+        """The probability beyond each x, on the side of the threshold's tail."""
+        cells, (scales, before) = np.searchsorted(self._cells[0], x), self._scales
+        tail = before[cells] + scales[cells] * self._within(cells, np.clip(x, -_FAR, _FAR))
+        return np.where(np.abs(tail - 1) < 1e-12, 1.0, tail)  # Rounding must not carry a probability past 1.
+
+    def _cdf(self, x: Array) -> Array:
+        return 1 - self._tail(x) if self._is_upper else self._tail(x)
+
+    def _sf(self, x: Array) -> Array:
+        return self._tail(x) if self._is_upper else 1 - self._tail(x)
+
+    def _pdf(self, x: Array) -> Array:
+        cells, x = np.searchsorted(self._cells[0], x), np.clip(x, -_FAR, _FAR)
+        return self._scales[0][cells] * self._blend(cells, lambda density, used: density.pdf(x[used]))
+
+    def _reference_pdf(self, x: Array) -> Array:
+        cells, x = np.searchsorted(self._cells[0], x), np.clip(x, -_FAR, _FAR)
+        return self._blend(cells, lambda density, used: density.reference_pdf(x[used]))
+
+    def _terms_cdf(self, x: Array) -> Array:
+        return self.source.terms_cdf(x)
 
     def partial_sums(self, low: float, high: float) -> Array:
-        """From the aimed rung where that holds, and otherwise with each end from the rung that is nearest to it."""
-        first, second = (self._nearest(x).terms_cdf(x) for x in (low, high))
-        if first.size != second.size:  # the shorter series has stopped
-            first, second = (np.pad(terms, (0, max(first.size, second.size) - terms.size)) for terms in (first, second))
-        return np.cumsum(second - first)
+        """Those of the threshold's own series where that holds. Elsewhere there is only the joined density's value."""
+        least, most = self.source.holds
+        end = math.inf if self._is_upper else self._floor
+        if all(least <= x <= most or x in (self._threshold, end) for x in (low, high)):
+            return self.source.partial_sums(low, high)
+        return np.diff(self._tail(np.array([low, high], dtype=float))) * (-1 if self._is_upper else 1)
 
-    def _nearest(self, x: float) -> Density:
-        aimed = self._aimed
-        if aimed.moments is None or x <= aimed.moments.floor or aimed.holds[0] <= x <= aimed.holds[1]:
-            return aimed
-        return max(self._shares(np.array([float(x)])), key=lambda found: found[2][0])[0]
+    def _bounds(self, x: Array) -> Array:
+        """Every rung's bounds hold, so the tightest of them do."""
+        lows, highs = zip(*(rung.density.bounds(x) for rung in self._rungs.values()), strict=True)
+        return np.array([np.max(lows, axis=0), np.min(highs, axis=0)])
+
+    @cached_property
+    def holds(self) -> tuple[float, float]:
+        rungs = list(self._rungs.values())
+        return rungs[0].density.holds[0], rungs[-1].density.holds[1]
+
+    @property
+    def _bulk(self) -> Nodes | None:
+        return next((rung.nodes for rung in self._rungs.values() if not rung.nodes.strength), None)
 
     @property
     def negative_mass(self) -> float:
-        return self._aimed.negative_mass
-
-    def bounds(self, x: ArrayLike) -> tuple[Any, Any]:
-        """Every rung's bounds hold, so the tightest of them do."""
-        lows, highs = zip(*(rung.bounds(x) for rung in self._rungs.values()), strict=True)
-        return np.max(lows, axis=0), np.min(highs, axis=0)
+        return self._given_rungs[0].density.negative_mass
 
     @property
     def faults(self) -> tuple[str, ...]:
-        return self._aimed.faults
+        return self._given_rungs[0].density.faults
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return self._aimed.warnings
+        return (*self._given_rungs[0].density.warnings, *self._whole_curve_warnings)
+
+    @cached_property
+    def _whole_curve_warnings(self) -> list[str]:
+        """Counting the untilted nodes gives a cdf with no reconstruction at all, which checks the whole curve."""
+        bulk = self._bulk
+        error = cdf_error(self.cdf, bulk.x, bulk.weights) if bulk else 0.0
+        if error < CURVE_TOLERANCE:
+            return self._checks()
+        misfit = (
+            f"This curve is not reliable: its cumulative probability differs by up to {error:.2g} "
+            "from a direct count of the quadrature's nodes."
+        )
+        return [misfit, *self._checks()]
 
     def __repr__(self) -> str:
-        return f"<Density: a ladder of tilts, aimed with {self.terms} moments on {self.reference!r}>"
+        return f"<Density: a ladder of tilts, with {self.terms} moments on {self.reference!r} at the threshold>"

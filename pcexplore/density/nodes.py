@@ -1,141 +1,133 @@
-"""A quadrature rule's values of x, and the tilted moments that they give.
+"""The nodes of a quasi-Monte Carlo rule, as weighted values of x, and the tilted moments that they give.
 
-A rule carries a fixed Sobol net onto the inputs where the tilted law has its weight. It holds no
-chance: the same problem always gets the same nodes.
+A rule moves fixed Sobol points to the inputs where the tilted distribution has its weight. Nothing in it is random, so
+the same problem always gets the same nodes.
 """
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import qmc
 
 from .. import progress
 from ..arrays import Array
 from ..checks import NotApplicable
 from .moments import CONSTANT, Moments
 
-BLOCK = 2048  # nodes that are laid at a time
-_BITS = 30
-_PARTS = 4  # each quarter of a Sobol net is a net too, so their spread measures the error
-_STEERING_MOMENTS = 3  # the errors of M_0 to this one decide when there are enough nodes
-
-
-@lru_cache(maxsize=32)
-def net(dimensions: int, start: int, count: int) -> Array:
-    """Points in the unit cube, one a column, from the Sobol sequence.
-
-    Their binary digits are flipped by those of an irrational number, which moves the first point off the corner.
-    """
-    sequence = qmc.Sobol(dimensions, scramble=False, bits=_BITS)
-    if start:
-        sequence.fast_forward(start)
-    digits = (sequence.random(count).T * 2**_BITS).astype(np.int64)
-    flips = (np.log(np.arange(dimensions) + 2.0) * math.pi % 1 * 2**_BITS).astype(np.int64)
-    return ((digits ^ flips[:, None]) + 0.5) / 2**_BITS
+BLOCK = 2048  # Nodes are placed this many at a time, which bounds the memory and lets a page cancel the work.
+_PARTS = 4  # Each quarter of a Sobol net is a net too, so the spread of the quarters measures the error.
 
 
 @dataclass(frozen=True, eq=False)
 class Nodes:
-    """E[φ(x)] is the mean of exp(log_weights)·φ(x), for any φ that has the factor exp(−rate·x)."""
+    """E[φ(x)] is the mean of exp(log_weights)·φ(x), for any φ that has the factor exp(−strength·x)."""
 
-    x: Array
-    log_weights: Array
-    vectors: Array  # what the rule keeps of each node, one a column
-    rate: float
+    x: Array  # (nodes,)
+    log_weights: Array  # (nodes,)
+    vectors: Array  # (components, nodes): the miss of an encounter, or the inputs of another system.
+    times: Array  # (nodes,): when an encounter's distance is least. They are zero for another system.
+    strength: float
 
     def joined(self, other: "Nodes") -> "Nodes":
+        """These nodes, and the next ones of the same rule."""
         return Nodes(
             np.append(self.x, other.x),
             np.append(self.log_weights, other.log_weights),
             np.hstack([self.vectors, other.vectors]),
-            self.rate,
+            np.append(self.times, other.times),
+            self.strength,
         )
 
-    def at_rate(self, rate: float) -> "Nodes":
-        """The same nodes serve a rate near their own."""
-        return Nodes(self.x, self.log_weights, self.vectors, rate)
+    def at_strength(self, strength: float) -> "Nodes":
+        """The same nodes under another tilt, which should be near their own."""
+        return replace(self, strength=strength)
 
     @cached_property
     def _tilted(self) -> tuple[Array, float]:
-        logs = self.log_weights - self.rate * self.x
+        logs = self.log_weights - self.strength * self.x
         largest = logs.max()
         if not np.isfinite(largest):
-            raise NotApplicable("no input within reach carries any weight under this tilt")
+            raise NotApplicable("this tilt is too strong: it gives no weight to any possible outcome")
         weights = np.exp(logs - largest)
         return weights / weights.sum(), float(largest + math.log(weights.mean()))
 
     @property
     def weights(self) -> Array:
-        """Under the tilted law g: they add up to 1."""
+        """The weights under the tilted density g, which add up to 1."""
         return self._tilted[0]
 
     @property
     def log_mass(self) -> float:
         """ln M_0."""
-        return self._tilted[1]
+        return self._tilted[1] if self.strength else 0.0
 
     @cached_property
     def mean(self) -> float:
+        """The mean of g."""
         return float(self.weights @ self.x)
 
     @cached_property
     def std(self) -> float:
+        """The standard deviation of g."""
         return math.sqrt(self.weights @ (self.x - self.mean) ** 2)
 
-    @property
-    def log_tail(self) -> float:
-        """Chernoff's bound: the probability beyond the mean of g is at most M_0·exp(λ·mean)."""
-        return self.log_mass + self.rate * self.mean
+    def log_bound(self, x: float) -> float:
+        """The logarithm of Chernoff's bound: the probability of the tail beyond x is at most M_0·exp(λx)."""
+        return self.log_mass + self.strength * x
 
-    def _sums(self, count: int, origin: float) -> Array:
-        """Each part's share of the mean of ((x − origin)/std)^k: one row for each k from 0."""
-        if not self.std > CONSTANT * abs(self.mean):
-            raise NotApplicable("the tilted law is a single value, so it has no density: raise the uncertainty")
-        t = np.where(self.weights > 0, (self.x - origin) / self.std, 0)
-        terms = np.cumprod([self.weights, *[t] * count], axis=0)
-        return terms.reshape(count + 1, _PARTS, -1).sum(axis=2)
+    def moments(self, count: int, floor: float = -math.inf) -> Moments:
+        """The moments of g, for a quantity that is never below `floor`."""
+        reached = self.x[self.weights > 1e-9 * self.weights.max()]
+        support = float(reached.min()), float(reached.max())
+        standardised = self._sums(count, self.mean).sum(axis=1)
+        return Moments(
+            self.mean, self.std, standardised, self.error(count), support, self.strength, self.log_mass, floor
+        )
 
-    def error(self, count: int = _STEERING_MOMENTS) -> float:
-        """The largest relative standard error of the moments up to `count`, from the spread of the parts.
+    def error(self, count: int = 3) -> float:
+        """The largest relative standard error of M_0 to M_count. The first few decide Pc, so they are the default.
 
         It errs on the high side, since a whole net does better than the mean of four independent ones.
         """
         sums = self._sums(count, self.mean - self.std)
-        sizes = np.maximum.accumulate(np.abs(sums.sum(axis=1)))  # an odd moment may be zero
+        sizes = np.maximum.accumulate(np.abs(sums.sum(axis=1)))  # An odd moment may be zero.
         return float(np.max(np.std(sums, axis=1, ddof=1) * math.sqrt(_PARTS) / sizes))
 
-    def moments(self, count: int, floor: float = -math.inf) -> Moments:
-        """Those of g."""
-        reached = self.x[self.weights > 1e-9 * self.weights.max()]
-        return Moments(
-            self.mean,
-            self.std,
-            self._sums(count, self.mean).sum(axis=1),
-            self.error(count),
-            (float(reached.min()), float(reached.max())),
-            self.rate,
-            self.log_mass if self.rate else 0.0,
-            floor,
-        )
+    def _sums(self, count: int, origin: float) -> Array:
+        """Each quarter's share of the mean of ((x − origin)/std)^k, with one row for each k from 0."""
+        if not self.std > CONSTANT * abs(self.mean):
+            raise NotApplicable(
+                "under this tilt every outcome is the same, so there is no density: raise the uncertainty"
+            )
+        t = np.where(self.weights > 0, (self.x - origin) / self.std, 0)
+        terms = np.cumprod([self.weights, *[t] * count], axis=0)
+        return terms.reshape(count + 1, _PARTS, -1).sum(axis=2)
+
+    def counted_below(self, threshold: float) -> tuple[float, float]:
+        """P(x < threshold) as the weighted count of the nodes, which needs no moments, and its standard error."""
+        untilting = np.exp(self.log_mass + self.strength * np.minimum(self.x, threshold))
+        hits = np.where(self.x < threshold, untilting, 0)
+        counted = float(self.weights @ hits)
+        # With no tilt, the weights have been divided by their own sum, which cancels part of the error.
+        parts = (self.weights * (hits if self.strength else hits - counted)).reshape(_PARTS, -1).sum(axis=1)
+        return counted, float(np.std(parts, ddof=1) * math.sqrt(_PARTS))
 
 
-Rule = Callable[[int, int], Nodes]  # from a stretch of the net (its start and its length) to nodes
+class Accuracy(NamedTuple):
+    """The `Nodes.error` to reach, and the fewest and the most nodes to use for it."""
 
-
-class Effort(NamedTuple):
-    tolerance: float  # for `Nodes.error`
-    fewest: int  # nodes
+    tolerance: float
+    fewest: int
     most: int
 
 
-def refined(rule: Rule, nodes: Nodes, effort: Effort) -> Nodes:
-    """Double the nodes until their error is within the tolerance, or there are the most allowed."""
-    while nodes.x.size < effort.fewest or (nodes.x.size < effort.most and nodes.error() > effort.tolerance):
-        goal = max(2 * nodes.x.size, effort.fewest)
+def refined(rule: Callable[[int, int], Nodes], nodes: Nodes, accuracy: Accuracy) -> Nodes:
+    """Double the nodes until they have the accuracy. `rule(start, count)` gives those of some Sobol points."""
+    while nodes.x.size < accuracy.fewest or (nodes.x.size < accuracy.most and nodes.error() > accuracy.tolerance):
+        goal = max(2 * nodes.x.size, accuracy.fewest)
         while nodes.x.size < goal:
             progress.tick()
             nodes = nodes.joined(rule(nodes.x.size, min(goal - nodes.x.size, BLOCK)))

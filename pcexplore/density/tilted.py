@@ -1,69 +1,73 @@
 """From the tilted density g back to the density of x itself:  f(x) = M_0·exp(λx)·g(x)."""
 
-from typing import Any
+import math
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import special
 
 from ..arrays import Array
-from .series import Density
+from .base import Density, Derived
+from .moments import Moments
 
-# Where f is good to about 10%, in deviations of g: towards the tail that it is aimed at, and back towards the bulk.
-_INTO_TAIL, _INTO_BULK = 1.5, 3.0
-_NEAREST_FLOOR = 1 / 3  # of the way from a floor to the mean: below, the reference alone sets the shape
-_MAX_EXPONENT = 300.0  # far outside the range where f holds, and it keeps products finite
-_PANEL_ENDS = np.sinh(np.linspace(-4.4, 4.4, 23))  # in deviations of g
+# The ends of the panels for integrating f, in deviations of g. They are closest in its bulk, and reach 40 deviations.
+_PANEL_ENDS = np.sinh(np.linspace(-4.4, 4.4, 23))
 _PANEL_NODES, _PANEL_WEIGHTS = special.roots_legendre(5)
 
 
-class Untilted(Density):
-    """Its `reference`, `moments`, `terms`, `coefficients` and warnings are those of `tilted`, which is g."""
+def untilt(tilted: Density) -> Density:
+    """The density of x, from that of its tilted moments. With no tilt they are the same."""
+    return Untilted(tilted) if tilted.moments and tilted.moments.rate else tilted
 
-    tilted: Density
+
+def holding_range(moments: Moments) -> tuple[float, float]:
+    """The thresholds for which one tilt gives the probability of the whole tail to about 10%.
+
+    They are near the mean of g: from 1.5 of its deviations towards the tail, to 3 back towards the bulk. Close to a
+    floor, such as D² = 0, the shape is that of the reference, so the range stops a third of the way up from there.
+    """
+    below, above = (1.5, 3.0) if moments.rate > 0 else (3.0, 1.5)
+    low = moments.mean - below * moments.std
+    if math.isfinite(moments.floor):
+        low = max(low, moments.floor + (moments.mean - moments.floor) / 3)
+    return low, moments.mean + above * moments.std
+
+
+class Untilted(Derived):
+    """The density f. Its `reference`, `moments`, `terms`, `coefficients` and warnings are those of `tilted`, or g."""
+
+    moments: Moments
 
     def __init__(self, tilted: Density) -> None:
-        if tilted.moments is None:
-            raise ValueError("a tilted density needs its moments")
-        self.tilted, self.reference, self.terms = tilted, tilted.reference, tilted.terms
-        self.moments = self._moments = moments = tilted.moments
-        self.coefficients = tilted.coefficients
-        below, above = (_INTO_TAIL, _INTO_BULK) if moments.rate > 0 else (_INTO_BULK, _INTO_TAIL)
-        low = moments.mean - below * moments.std
-        if np.isfinite(moments.floor):
-            low = max(low, moments.floor + _NEAREST_FLOOR * (moments.mean - moments.floor))
-        self.holds = low, moments.mean + above * moments.std
+        super().__init__(tilted)
+        self.tilted, self.holds = tilted, holding_range(self.moments)
 
-    def _factor(self, x: ArrayLike) -> Array:
-        """M_0·exp(λx)."""
-        exponent = self._moments.log_mass + self._moments.rate * np.asarray(x, dtype=float)
-        return np.exp(np.minimum(exponent, _MAX_EXPONENT))
+    def _factor(self, x: Array) -> Array:
+        """M_0·exp(λx). The cap only keeps products finite, far outside the range where f holds."""
+        return np.exp(np.minimum(self.moments.log_mass + self.moments.rate * x, 300))
 
-    def pdf(self, x: ArrayLike) -> Any:
-        return self._factor(x) * self.tilted.pdf(x)
+    def _pdf(self, x: Array) -> Array:
+        return self._factor(x) * self.source.pdf(x)
 
-    def reference_pdf(self, x: ArrayLike) -> Any:
-        return self._factor(x) * self.tilted.reference_pdf(x)
+    def _reference_pdf(self, x: Array) -> Array:
+        return self._factor(x) * self.source.reference_pdf(x)
 
-    def terms_cdf(self, x: ArrayLike) -> Array:
+    def _terms_cdf(self, x: Array) -> Array:
         terms = self._tail(x)
-        if self._moments.rate < 0:
+        if self.moments.rate < 0:
             terms = -terms
             terms[0] += 1
         return terms
 
-    def cdf(self, x: ArrayLike) -> Any:
-        return self.terms_cdf(x).sum(axis=0)[()]
-
-    def sf(self, x: ArrayLike) -> Any:
-        return self._tail(x).sum(axis=0)[()] if self._moments.rate < 0 else 1 - self.cdf(x)
+    def _sf(self, x: Array) -> Array:
+        return self._tail(x).sum(axis=0) if self.moments.rate < 0 else 1 - self._cdf(x)
 
     def partial_sums(self, low: float, high: float) -> Array:
-        tails = self._tail([low, high])
-        return np.sign(self._moments.rate) * np.cumsum(tails[:, 1] - tails[:, 0])
+        """These are differences of the tail itself, so a small probability in an upper tail keeps its digits."""
+        tails = self._tail(np.array([low, high], dtype=float))
+        return np.sign(self.moments.rate) * np.cumsum(tails[:, 1] - tails[:, 0])
 
-    def _tail(self, x: ArrayLike) -> Array:
-        """The probability beyond each x, on the side that the tilt is aimed at: one row a term.
+    def _tail(self, x: Array) -> Array:
+        """The probability beyond each x, in the tail that the tilt favours, with the shape (terms, points).
 
         With h = M_0·exp(λs) and G the cdf of g, each panel from a to b is integrated by parts:
 
@@ -71,25 +75,25 @@ class Untilted(Density):
 
         G is smoother than g, which may be infinite at the end of its support.
         """
-        moments, way = self._moments, np.sign(self._moments.rate)
-        points = np.clip(np.ravel(x).astype(float), -1e100, 1e100)
-        ends = self._panel_ends(points)[:: int(way)]
+        strength, points = self.moments.rate, np.clip(x, -1e100, 1e100)
+        way = int(np.sign(strength))
+        ends = self._panel_ends(points)[::way]
         widths = np.diff(ends)
         inside = ends[:-1, None] + widths[:, None] * (_PANEL_NODES + 1) / 2
-        at_ends, at_nodes = self.tilted.terms_cdf(ends), self.tilted.terms_cdf(inside)
+        at_ends, at_nodes = self.source.terms_cdf(ends), self.source.terms_cdf(inside)
         remaining = self._factor(inside) * (at_ends[:, 1:, None] - at_nodes)
-        panels = self._factor(ends[:-1]) * np.diff(at_ends) + moments.rate * widths * (remaining @ _PANEL_WEIGHTS) / 2
+        panels = self._factor(ends[:-1]) * np.diff(at_ends) + strength * widths * (remaining @ _PANEL_WEIGHTS) / 2
         totals = np.cumsum(np.insert(way * panels, 0, 0.0, axis=1), axis=1)
-        return totals[:, np.searchsorted(way * ends, way * points)].reshape(-1, *np.shape(x))
+        return totals[:, np.searchsorted(way * ends, way * points)]
 
     def _panel_ends(self, points: Array) -> Array:
         """The points themselves, and enough others to follow G from the far tail up to them."""
-        moments = self._moments
+        moments = self.moments
         ends = [points, moments.mean + moments.std * _PANEL_ENDS]
-        # h falls away beyond the outermost point, over a few times 1/λ.
+        # Beyond the outermost point, h falls away over a few times 1/λ.
         outermost = points.min(initial=moments.mean) if moments.rate > 0 else points.max(initial=moments.mean)
         ends.append(outermost - 2.0 ** np.arange(-1, 6) / moments.rate)
-        for bound in filter(np.isfinite, self.reference.support):  # G rises from there like a power
+        for bound in filter(np.isfinite, self.reference.support):  # G rises from there like a power.
             ends.append(bound + (outermost - bound) * np.append(0, 8.0 ** -np.arange(1, 5)))
             ends.append(bound + (moments.mean - bound) * 8.0 ** -np.arange(1, 5))
         every = np.unique(np.concatenate(ends))
@@ -98,19 +102,6 @@ class Untilted(Density):
             return every[every <= points.max(initial=every[0])]
         return every[every >= points.min(initial=every[-1])]
 
-    @property
-    def negative_mass(self) -> float:
-        return self.tilted.negative_mass
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        return self.tilted.warnings
-
     def __repr__(self) -> str:
         low, high = self.holds
         return f"<Density: {self.terms} tilted moments on {self.reference!r}, which holds from {low:.3g} to {high:.3g}>"
-
-
-def untilt(tilted: Density) -> Density:
-    """The density of x, from that of its tilted moments. With no tilt they are the same."""
-    return Untilted(tilted) if tilted.moments and tilted.moments.rate else tilted

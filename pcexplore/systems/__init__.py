@@ -1,4 +1,11 @@
-"""The moment method beyond collisions: any heyoka system, or a bare list of moments."""
+"""The moment method beyond collisions: for any heyoka system, or for a bare list of moments.
+
+`propagate` takes the paper's steps for any quantity at the end of an uncertain trajectory. It makes a Taylor map of the
+quantity, takes the moments of that polynomial, and reconstructs a density from them. Given a threshold, it first tilts
+the moments towards that, as `pcexplore.tilt` does for a collision.
+
+Read this file first, then `final_state.py` for the Taylor map, and `threshold.py` for the tilt.
+"""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -6,20 +13,18 @@ from fractions import Fraction
 from functools import partial
 
 import heyoka as hy
-import numpy as np
 
 from ..checks import MOMENT_COUNTS, NotApplicable, WrongType, choice, number, tilt_value, whole_number
+from ..density.base import Density
 from ..density.joint import JointDensity, joint_density, reference_pair
-from ..density.ladder import Ladder, climb, is_fixed
+from ..density.ladder import Ladder, Rung, other_rungs
 from ..density.moments import Moments
-from ..density.nodes import Nodes
 from ..density.reconstruct import RECONSTRUCTIONS, reconstruct
 from ..density.references import ReferenceLike, check_reference
-from ..density.series import Density
 from ..inputs.distributions import Distribution
 from ..taylor import flow
-from .final_state import Ending
-from .threshold import Aim
+from .final_state import FinalState
+from .threshold import Quadrature
 
 
 def density_from_moments(
@@ -104,33 +109,35 @@ def propagate(
     choice("reconstruction", reconstruction, RECONSTRUCTIONS)
     tilt = tilt_value(("auto" if threshold is not None else 0) if tilt is None else tilt)
     if tilt and threshold is None:
-        raise ValueError("a tilt needs a threshold to aim at: give threshold=, in the quantity's units")
+        raise ValueError("a tilt needs a threshold to move towards: give threshold=, in the quantity's units")
     quantities = list(quantity) if isinstance(quantity, tuple | list) else [quantity]
     if len(quantities) not in (1, 2):
         raise ValueError(f"give one quantity or a pair, not {len(quantities)}")
-    ending = Ending(system, initial, quantities, time, event, direction, parameters, order)
+    final = FinalState(system, initial, quantities, time, event, direction, parameters, order)
     if len(quantities) == 2:
         if tilt or reconstruction != "series":
-            raise ValueError("a pair of quantities has only the plain series: a tilt and maxent are for one")
+            raise ValueError("a tilt and maximum entropy work only for a single quantity, not for a pair")
         references = reference_pair(reference)
-        return joint_density(ending.maps(), ending.laws, count, references)
+        return joint_density(final.maps(), final.laws, count, references)
     if isinstance(reference, tuple | list):
         raise WrongType("one quantity takes one reference, not a list of them")
     check_reference(reference)
     if not tilt:
-        return reconstruct(reference, ending.moments(count), reconstruction)
-    aim = Aim(ending.first_quantity, ending.laws)
-    nodes = aim.towards(number("threshold", threshold), 1.0 if tilt == "auto" else float(tilt))
+        return reconstruct(reference, final.moments(count), reconstruction)
+    threshold, quadrature = number("threshold", threshold), Quadrature(final.first_quantity, final.laws)
+    nodes = quadrature.towards(threshold, 1.0 if tilt == "auto" else float(tilt))
     density = reconstruct(reference, nodes.moments(count), reconstruction)
     if tilt != "auto":
         return density
-    others = partial(_other_rungs, aim, nodes, count, reference, reconstruction)
-    return Ladder(density, others, partial(ending.moments, count))
+    rungs = partial(_rungs, quadrature, Rung(nodes, density), count, reference, reconstruction)
+    return Ladder(density, threshold, rungs, untilted=partial(final.moments, count))
 
 
-def _other_rungs(aim: Aim, aimed: Nodes, count: int, reference: ReferenceLike, reconstruction: str) -> list[Density]:
-    reference, rungs = "normal" if is_fixed(reference) else reference, []
-    for nodes in climb(aimed, aim.at_rate, np.sign(aimed.rate) or 1.0):
+def _rungs(quadrature: Quadrature, first: Rung, count: int, reference: ReferenceLike, way: str) -> list[Rung]:
+    if hasattr(reference, "pdf"):  # Fixed parameters can suit only one tilt.
+        reference = "normal"
+    rungs = [first]
+    for nodes in other_rungs(first.nodes, quadrature.at_strength):
         with suppress(NotApplicable):
-            rungs.append(reconstruct(reference, nodes.moments(count), reconstruction))
+            rungs.append(Rung(nodes, reconstruct(reference, nodes.moments(count), way)))
     return rungs

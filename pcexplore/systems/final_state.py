@@ -1,7 +1,7 @@
 """Quantities at the end of an uncertain trajectory of any heyoka system, as Taylor maps."""
 
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 from numbers import Real
 from typing import Any
 
@@ -21,8 +21,8 @@ from ..taylor.event import onto_event, time_series
 _DIRECTIONS = {"any": 0, "up": 1, "down": -1}
 
 
-class Ending:
-    """The arguments are those of `pcexplore.propagate`. `laws` are those of the uncertain values."""
+class FinalState:
+    """The end of a trajectory, from the arguments of `pcexplore.propagate`. `laws` are the inputs' distributions."""
 
     def __init__(
         self,
@@ -44,7 +44,7 @@ class Ending:
         self._start, self._varied, self._scales, self.laws = _inputs([*initial, *parameters, 0.0])
 
     def maps(self, origin: Array | float = 0.0) -> list[Polynomial]:
-        """In the inputs less `origin`, each input in units of its own deviation."""
+        """Each quantity as a polynomial in the inputs less `origin`, with each input in units of its deviation."""
         system, order, time, start = self._system, self._order, self._time, self._start.copy()
         start[self._varied] += np.multiply(self._scales, origin)
         if self._has_event:
@@ -52,16 +52,22 @@ class Ending:
         space = algebra(len(self._varied), order)
         deviations = [space.variable(i) * scale for i, scale in enumerate(self._scales)]
         state = compose(flow.flow(system, start, time, self._varied, order), deviations)
-        variables, rates = zip(*system, strict=True)
-        end = np.array([float(x) for x in state])
-        expanded = flow.expand([*rates, self._crossing, *self._quantities], variables, end, order)
-        slopes, at_end = expanded[: len(rates)], expanded[len(rates) :]
+        expanded = self._expand(np.array([float(x) for x in state]))
+        slopes, at_end = expanded[: len(system)], expanded[len(system) :]
         if not self._has_event:
             return _at(at_end[1:], state)
+        # Let the state go on for a time δt, and solve for the δt that puts each trajectory on the event.
         gap, *values = _at(at_end, time_series(partial(_at, slopes), state))
         return onto_event(values, gap)
 
+    @cached_property
+    def _expand(self) -> Callable[[Array], list[Polynomial]]:
+        """From a state to the Taylor polynomials about it of the derivatives, the event and the quantities."""
+        variables, derivatives = zip(*self._system, strict=True)
+        return flow.expansion([*derivatives, self._crossing, *self._quantities], variables, self._order)
+
     def first_quantity(self, origin: Array) -> Polynomial:
+        """The first map, about inputs that a tilt has led to."""
         try:
             return self.maps(origin)[0]
         except ValueError as error:
@@ -70,6 +76,7 @@ class Ending:
             raise NotApplicable(f"on the way to the threshold, {str(error).replace('nominal', 'tilted')}") from None
 
     def moments(self, count: int) -> Moments:
+        """The untilted moments of the first quantity."""
         return quadrature.propagate(Quantity((self.maps()[0],), tuple(self.laws)), count)
 
 
@@ -82,18 +89,20 @@ def _autonomous(system: flow.System, parameters: int, others: list[Any]) -> tupl
     """Parameters and time become variables, so that one kind of expansion serves for all."""
     extra = [hy.expression(f"pcexplore_{i}") for i in range(parameters + 1)]
     replacements = dict(zip([*(hy.par[i] for i in range(parameters)), hy.time], extra, strict=True))
-    expressions = hy.subs([hy.expression(0.0) + x for x in [*(rate for _, rate in system), *others]], replacements)
+    expressions = hy.subs(
+        [hy.expression(0.0) + x for x in [*(derivative for _, derivative in system), *others]], replacements
+    )
     if missing := hy.get_params(expressions):
         raise ValueError(f"{missing[-1]} has no value: give one for each hy.par in parameters")
     variables = [variable for variable, _ in system] + extra
     if unknown := set(hy.get_variables(expressions)) - set(hy.get_variables(variables)):
         raise ValueError(f"{', '.join(sorted(unknown))} is not a variable of the system")
-    rates = [*expressions[: len(system)], *[hy.expression(0.0)] * parameters, hy.expression(1.0)]
-    return list(zip(variables, rates, strict=True)), expressions[len(system) :]
+    derivatives = [*expressions[: len(system)], *[hy.expression(0.0)] * parameters, hy.expression(1.0)]
+    return list(zip(variables, derivatives, strict=True)), expressions[len(system) :]
 
 
 def _inputs(values: Sequence[Any]) -> tuple[np.ndarray, list[int], list[float], list[laws.Law]]:
-    """The point to expand about, and each uncertain value's place, scale and law about it."""
+    """The point to expand about, and each uncertain value's index, scale and distribution about it."""
     start, varied, scales, shapes = np.zeros(len(values)), [], [], []
     for i, value in enumerate(values):
         if isinstance(value, Real):

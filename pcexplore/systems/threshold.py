@@ -1,7 +1,7 @@
-"""Tilted moments of any smooth quantity x(y), aimed at a threshold in either tail.
+"""Tilted moments of any smooth quantity x(y), for a threshold in either tail.
 
-The nodes lie under a normal law in the unit normals z behind the inputs. The rate changes in small
-steps, and after each the normal takes the mean and covariance of the tilted law, as in the
+The nodes follow a normal distribution in the unit normals z that are behind the inputs. The strength of the tilt
+changes in small steps. After each, that normal takes the mean and covariance of the tilted inputs, as in the
 cross-entropy method. The Taylor map follows: it is expanded afresh about that mean.
 """
 
@@ -16,100 +16,107 @@ from .. import progress
 from ..arrays import Array
 from ..checks import NotApplicable
 from ..density.moments import CONSTANT
-from ..density.nodes import BLOCK, Effort, Nodes, net, refined
+from ..density.nodes import BLOCK, Accuracy, Nodes, refined
+from ..inputs import sobol
 from ..inputs.laws import Law, from_normals
 from ..taylor.algebra import Polynomial
 from ..taylor.evaluation import at_points
 
-_WIDENING = 1.5  # of the covariance: high moments come from further out than the law's bulk
-_STEP = 0.7  # the most that the rate changes at a time, times the deviation of the tilted law
-_ARRIVED = 0.05  # the same, once it is near enough
-_STEPS, _EXPANSIONS = 150, 24
-# How far the tilted mean may be from the map's origin, in deviations: at the end, and on the way.
-_MOVED, _FAR = 0.5, 3.0
-_FEWEST_EFFECTIVE = 0.02  # of the nodes
-_EFFORT, _UNSETTLED = Effort(0.002, BLOCK, 2**16), 0.03
-_NO_AIM = (
-    "no tilt reaches the threshold: it is beyond the values that the quantity takes, or that tail is heavier than "
-    "an exponential one. For a heavy tail, lower the tilt or propagate "
-    "another function of it, such as its logarithm"
+_WIDENING = 1.5  # The nodes have this many times the tilted covariance, since high moments come from further out.
+# Changes of the strength, times the deviation of the tilted x. A step keeps over half of the nodes effective.
+_STEP, _ARRIVED = 0.7, 0.05
+_STEPS, _EXPANSIONS = 150, 24  # These only end a search that has no answer: either reaches far beyond 1e-300.
+# The tilted mean may be this many deviations from the origin of the Taylor map: at the end, and on the way there.
+_NEAR_ORIGIN, _FAR_FROM_ORIGIN = 0.5, 3.0
+_ACCURACY = Accuracy(0.002, BLOCK, 2**16)  # A node costs only one polynomial, so the rule can be fine.
+_DEGENERATE = 0.03  # With a greater error, or a smaller share of effective nodes, a few far nodes hold all the weight.
+_UNREACHABLE = (
+    "no tilt reaches the threshold: it is beyond the values that the quantity takes, or that tail is heavier than an "
+    "exponential one. For a heavy tail, lower the tilt or propagate another function of it, such as its logarithm"
 )
 
 
 class Rule(NamedTuple):
-    """Nodes at z = mean + root·ξ for unit normals ξ, through a polynomial in y − origin."""
+    """Nodes at z = mean + root·ξ, for unit normals ξ. The quantity is a polynomial in the inputs less `origin`."""
 
     laws: Sequence[Law]
     polynomial: Polynomial
-    origin: Array
-    mean: Array
-    root: Array
-    rate: float
+    origin: Array  # (inputs,)
+    mean: Array  # (inputs,)
+    root: Array  # (inputs, inputs)
+    strength: float
 
     def nodes(self, start: int, count: int) -> Nodes:
-        normals = special.ndtri(net(len(self.laws), start, count))
+        """The nodes from a stretch of the Sobol sequence."""
+        normals = special.ndtri(sobol.net(len(self.laws), start, count))
         z = self.mean[:, None] + self.root @ normals
         x = at_points([self.polynomial], from_normals(self.laws, z) - self.origin[:, None])[0]
         log_weights = np.sum(normals**2 - z**2, axis=0) / 2 + np.linalg.slogdet(self.root)[1]
-        return Nodes(x, log_weights, z, self.rate)
+        return Nodes(x, log_weights, z, np.zeros(count), self.strength)
 
     def fitted(self, nodes: Nodes) -> "Rule":
+        """The rule for the strength of these nodes, from their tilted mean and covariance."""
         weights = nodes.weights
-        if 1 / (weights @ weights) < _FEWEST_EFFECTIVE * weights.size:
-            raise NotApplicable(_NO_AIM)
+        if 1 / (weights @ weights) < _DEGENERATE * weights.size:
+            raise NotApplicable(_UNREACHABLE)
         mean = nodes.vectors @ weights
         spread = nodes.vectors - mean[:, None]
         root = np.linalg.cholesky(_WIDENING * (spread * weights) @ spread.T)
-        # The net is most even along its first axis: turn that to where x changes most.
+        # Sobol points are most even along their first axis, so turn that to where x changes most.
         slopes = np.linalg.solve(root, spread) @ (weights * (nodes.x - nodes.mean))
         turn = np.linalg.svd(slopes[:, None])[0]
-        return self._replace(mean=mean, root=root @ turn, rate=nodes.rate)
+        return self._replace(mean=mean, root=root @ turn, strength=nodes.strength)
+
+    @property
+    def centre(self) -> Array:
+        """The inputs at the middle of the nodes."""
+        return from_normals(self.laws, self.mean[:, None])[:, 0]
 
 
-class Aim:
-    """`expand(origin)` gives x as a polynomial in the inputs less `origin`."""
+class Quadrature:
+    """The nodes for any tilt of one quantity. `expand(origin)` gives x as a polynomial in the inputs less `origin`."""
 
     def __init__(self, expand: Callable[[Array], Polynomial], laws: Sequence[Law]) -> None:
         self._expand, zero = expand, np.zeros(len(laws))
         self._rules = [Rule(laws, expand(zero), zero, zero, math.sqrt(_WIDENING) * np.eye(zero.size), 0.0)]
 
     def towards(self, threshold: float, tilt: float) -> Nodes:
-        """The tilted mean goes the fraction `tilt` of the way from the plain mean to the threshold."""
+        """Nodes whose tilted mean has gone the fraction `tilt` of the way from the untilted mean to the threshold."""
         mean = self._rules[0].nodes(0, BLOCK).mean
         target = mean + tilt * (threshold - mean)
-        # Newton's method: the mean's slope against the rate is minus the variance.
-        return self._walk(self._rules[0], lambda nodes: (nodes.mean - target) / nodes.std**2)
+        # This is Newton's method, since the slope of the mean against the strength is minus the variance.
+        return self._search(self._rules[0], lambda nodes: (nodes.mean - target) / nodes.std**2)
 
-    def at_rate(self, rate: float) -> Nodes:
-        nearest = min(self._rules, key=lambda rule: abs(rule.rate - rate))
-        return self._walk(nearest, lambda nodes: rate - nodes.rate).at_rate(rate)
+    def at_strength(self, strength: float) -> Nodes:
+        """Nodes for this strength, found from the nearest one that is known."""
+        nearest = min(self._rules, key=lambda rule: abs(rule.strength - strength))
+        return self._search(nearest, lambda nodes: strength - nodes.strength).at_strength(strength)
 
-    def _walk(self, rule: Rule, remaining: Callable[[Nodes], float]) -> Nodes:
-        """Change the rate until `remaining` is nothing, on a map about where that leads."""
+    def _search(self, rule: Rule, remaining: Callable[[Nodes], float]) -> Nodes:
+        """Change the strength until the `remaining` change is none, and expand the map about where that leads."""
         for _ in range(_EXPANSIONS):
-            rule = self._follow(rule, remaining)
-            centre = from_normals(rule.laws, rule.mean[:, None])[:, 0]
-            if np.linalg.norm(centre - rule.origin) < _MOVED:
+            rule = _steps_on_one_map(rule, remaining)
+            if np.linalg.norm(rule.centre - rule.origin) < _NEAR_ORIGIN:
                 break
-            rule = rule._replace(polynomial=self._expand(centre), origin=centre)
+            rule = rule._replace(polynomial=self._expand(rule.centre), origin=rule.centre)
         else:
-            raise NotApplicable("the Taylor maps do not settle on the threshold: try another order")
+            raise NotApplicable("the Taylor maps do not agree on where the threshold is: try another order")
         self._rules.append(rule)
-        nodes = refined(rule.nodes, rule.nodes(0, BLOCK), _EFFORT)
-        if nodes.error() > _UNSETTLED:  # a few far nodes hold the weight, and more would only lead further out
-            raise NotApplicable(_NO_AIM)
-        return nodes.at_rate(nodes.rate + remaining(nodes))
+        nodes = refined(rule.nodes, rule.nodes(0, BLOCK), _ACCURACY)
+        if nodes.error() > _DEGENERATE:
+            raise NotApplicable(_UNREACHABLE)
+        return nodes.at_strength(nodes.strength + remaining(nodes))
 
-    def _follow(self, rule: Rule, remaining: Callable[[Nodes], float]) -> Rule:
-        """Steps on one map. They stop early once the inputs have left its origin far behind."""
-        for _ in range(_STEPS):
-            progress.tick()
-            nodes = rule.nodes(0, BLOCK)
-            if not nodes.std > CONSTANT * abs(nodes.mean):
-                raise NotApplicable(_NO_AIM)
-            step = remaining(nodes) * nodes.std
-            rule = rule.fitted(nodes.at_rate(nodes.rate + float(np.clip(step, -_STEP, _STEP)) / nodes.std))
-            centre = from_normals(rule.laws, rule.mean[:, None])[:, 0]
-            if abs(step) < _ARRIVED or np.linalg.norm(centre - rule.origin) > _FAR:
-                return rule
-        raise NotApplicable(_NO_AIM)
+
+def _steps_on_one_map(rule: Rule, remaining: Callable[[Nodes], float]) -> Rule:
+    """These stop early once the inputs have left the origin of the map far behind."""
+    for _ in range(_STEPS):
+        progress.tick()
+        nodes = rule.nodes(0, BLOCK)
+        if not nodes.std > CONSTANT * abs(nodes.mean):
+            raise NotApplicable(_UNREACHABLE)
+        step = remaining(nodes) * nodes.std
+        rule = rule.fitted(nodes.at_strength(nodes.strength + float(np.clip(step, -_STEP, _STEP)) / nodes.std))
+        if abs(step) < _ARRIVED or np.linalg.norm(rule.centre - rule.origin) > _FAR_FROM_ORIGIN:
+            return rule
+    raise NotApplicable(_UNREACHABLE)

@@ -7,9 +7,11 @@ from scipy import integrate, stats
 
 import pcexplore as pcx
 from pcexplore.orbits import dynamics
+from pcexplore.orbits.forces import force_model
 from pcexplore.orbits.kepler import dot
 
 x, v = hy.make_vars("x", "v")
+KEPLER = force_model("kepler")
 FALL = [(x, v), (v, -hy.par[0])]
 
 
@@ -75,8 +77,8 @@ def test_heyokas_event_detection_gives_the_closed_forms_moments_of_an_encounter(
     system, initial, states = [], [], []
     for name, body in zip("ab", scenario.bodies, strict=True):
         states.append(hy.make_vars(*(f"{name}{i}" for i in range(6))))
-        system += zip(states[-1], dynamics.rates("kepler", states[-1]), strict=True)
-        start = dynamics.propagate("kepler", np.array(body.state_m_mps)[:, None], -600)[:, 0]
+        system += zip(states[-1], dynamics.state_derivative(KEPLER, states[-1]), strict=True)
+        start = dynamics.propagate(KEPLER, np.array(body.state_m_mps)[:, None], -600)[:, 0]
         initial += [*(stats.norm(centre, 5) for centre in start[:3]), *start[3:]]
     relative = [b - a for a, b in zip(*states, strict=True)]
     square, closing = dot(relative, relative), dot(relative, relative[3:])

@@ -14,7 +14,6 @@ import pcexplore as pcx
 from pcexplore import steps
 from pcexplore.density.moments import Moments
 from pcexplore.density.reconstruct import reconstruct
-from pcexplore.methods.settings import Settings
 from pcexplore.tilt import moments as tilted
 from tests.methods.test_methods import LOW_ORBIT, crossing
 
@@ -65,7 +64,7 @@ def test_one_tilt_says_where_it_holds_and_is_right_there():
     estimate, exact = pcx.probability(crossing(125, ROUND), reference="gamma", tilt=0.5), square_law(125)
     x = np.linspace(*estimate.density.holds, 9)
     assert estimate.density.cdf(x) == pytest.approx(exact.cdf(x), rel=0.1)
-    assert "holds for D from" in " ".join(estimate.notes)
+    assert "suit collision radii from" in " ".join(estimate.notes)
 
 
 @pytest.mark.parametrize("miss", [5, 125, 250])
@@ -78,8 +77,8 @@ def test_the_ladder_holds_from_the_far_tail_to_the_bulk(miss):
 
 
 def test_the_ladder_waits_to_be_asked_and_then_agrees_with_pc(monkeypatch):
-    climbs, other_rungs = [], tilted.other_rungs
-    monkeypatch.setattr(tilted, "other_rungs", lambda *given: climbs.append(1) or other_rungs(*given))
+    climbs, ladder_nodes = [], tilted.ladder_nodes
+    monkeypatch.setattr(tilted, "ladder_nodes", lambda *given: climbs.append(1) or ladder_nodes(*given))
     estimate = pcx.probability(pcx.load("example:curved"))
     square = pcx.load("example:curved").radius_m ** 2
     assert estimate.trusted
@@ -153,7 +152,7 @@ def test_it_agrees_with_importance_sampling(source, changes):
 
 def test_the_taylor_order_still_matters():
     scenario = pcx.load("example:drifting")
-    errors = [tilted.map_error_m(scenario, Settings(order=order)) for order in (1, 2, 4)]
+    errors = [tilted.map_error_m(scenario, order, 1 / scenario.radius_m**2) for order in (1, 2, 4)]
     assert errors[0] > 10 * errors[1] > 100 * errors[2] > 0
 
 
