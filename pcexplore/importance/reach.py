@@ -1,65 +1,66 @@
 """The least distance that any credible inputs can reach, at any time in the window.
 
-Each input is confined to a range that it leaves with a negligible probability, or never if its law is
-bounded. If no inputs in that box collide, Pc is at most the probability of leaving it.
+Each input is confined to a range that it leaves with a negligible probability, or never if its distribution is
+bounded. If no inputs in that box collide, Pc is at most the probability of leaving the box.
 
-Between two scan times, that least distance is a least-squares problem with bounds on the inputs and
-the time. It is nearly linear, and Gauss-Newton solves it, from the centre and both ends of the cloud.
+Between two scan times, the least distance is a least-squares problem with bounds on the inputs and the time. It is
+nearly linear, so the Gauss-Newton method solves it, within a trust region, from the centre and both ends of the cloud.
 """
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from .. import progress
 from ..arrays import Array
+from ..checks import RADII_M
 from ..encounter.cloud import Cloud
+from ..encounter.collisions import CLOUD_END, linearised_state
 from ..inputs.laws import from_normals
-from ..inputs.most_probable import Miss, linearise
 
-DEVIATIONS = 7.6  # the box, in terms of a unit normal: twelve inputs leave it less than once in 1e12
-_STEP = 0.05  # of the finite differences
-_START = 2.5  # standard deviations along the cloud
-_MOST_STEPS = 60
-_SETTLED = 1e-6  # a relative gain in distance that is not worth a step
-_FAR = 1.5  # times the least distance so far: a start that is predicted to stay beyond is dropped
-_TRUSTED_GAIN = 0.05  # ... once its prediction is this near its true distance
-_SHRINK, _GROW = 0.25, 2.0  # of the trust region
+DEVIATIONS = 7.6  # The box's half-width in z. Twelve inputs leave it less than once in 1e12.
+_MOST_STEPS = 60  # A safeguard: a start stops when it has settled or is hopeless.
+_SETTLED = 1e-6  # A step that would gain less than this share of the distance is not taken.
+# A start is hopeless if it would stay this many times as far as the best one, and gain less than this share.
+_FAR, _SMALL_GAIN = 1.5, 0.05
+_SHRINK, _GROW = 0.25, 2.0  # These are the usual factors on a trust region, after a bad step and a good one.
 
 
 class Reach(NamedTuple):
+    """The least distance, and the inputs and time that give it."""
+
     distance_m: float
     y: Array
     time_s: float
 
 
 def outside_probability(cloud: Cloud) -> float:
-    """That any input leaves the box, by the union bound."""
+    """A bound on the probability that any input is outside the box: the sum of each one's."""
     return float(2 * len(cloud.laws) * special.ndtr(-DEVIATIONS))
 
 
 def _linear_model(cloud: Cloud, points: Array) -> tuple[Array, Array]:
-    """The relative position at rows of (inputs, time), and its slopes along those."""
-    state, jacobian, _ = linearise(Miss(lambda y, t: (cloud.relative(y, t), t), _STEP), points[:, :-1].T, points[:, -1])
+    """The relative position for each row of inputs and a time, (starts, 3), and its slopes, (starts, 3, inputs + 1)."""
+    state, jacobian = linearised_state(cloud, points[:, :-1].T, points[:, -1])
     return state[:, :3], np.concatenate([jacobian[:, :3], state[:, 3:, None]], axis=2)
 
 
 def _starts(cloud: Cloud) -> tuple[Array, Array, Array]:
-    """Rows of (inputs, time), and the lower and upper bounds of each."""
+    """Each start's inputs and time, then their lower and upper bounds, all with shape (starts, inputs + 1)."""
     count, scan = len(cloud.laws), cloud.scan_times
     spans = np.array([scan[[0, -1]]]) if cloud.is_fast else np.column_stack([scan[:-1], scan[1:]])
     times = np.clip(cloud.nominal.time_s, *spans.T) if cloud.is_fast else spans.mean(axis=1)
     slopes = _linear_model(cloud, np.column_stack([np.zeros((times.size, count)), times]))[1]
     along = np.linalg.svd(np.nan_to_num(slopes[..., :-1]))[2][:, 0]
-    z = _START * np.vstack([0 * along, along, -along])
+    z = CLOUD_END * np.vstack([0 * along, along, -along])
     box = from_normals(cloud.laws, np.tile([-DEVIATIONS, DEVIATIONS], (count, 1)))
     low, high = (np.column_stack([np.tile(box[:, end], (len(z), 1)), np.tile(spans[:, end], 3)]) for end in (0, 1))
     return np.column_stack([from_normals(cloud.laws, z.T).T, np.tile(times, 3)]), low, high
 
 
-@lru_cache(maxsize=8)
+@progress.cached(8)
 def reach(cloud: Cloud) -> Reach:
     """The closest that inputs in the box can come, and the inputs and time that do."""
     points, low, high = _starts(cloud)
@@ -72,13 +73,13 @@ def reach(cloud: Cloud) -> Reach:
         trials, predicted = points[active], np.empty(active.size)
         for row, i in enumerate(active):
             limits = (np.clip((end[i] - points[i]) / size[i], -trust[i], trust[i]) for end in (low, high))
-            solved = optimize.lsq_linear(
+            solved = scipy.optimize.lsq_linear(
                 slopes[i] * size[i] / distance[i], -miss[i] / distance[i], tuple(limits), "bvls"
             )
             trials[row] += solved.x * size[i]
             predicted[row] = distance[i] * np.linalg.norm(solved.fun)
         gain = 1 - predicted / distance[active]
-        hopeless = (iteration > 0) & (predicted > _FAR * distance.min()) & (gain < _TRUSTED_GAIN)
+        hopeless = (iteration > 0) & (predicted > _FAR * distance.min()) & (gain < _SMALL_GAIN)
         going = (gain > _SETTLED) & ~hopeless
         active, trials = active[going], trials[going]
         if not active.size:
@@ -90,7 +91,7 @@ def reach(cloud: Cloud) -> Reach:
         moved = active[better]
         points[moved], miss[moved], slopes[moved] = trials[better], new_miss[better], new_slopes[better]
         distance[moved] = new_distance[better]
-        if distance.min() < 1e-4:
+        if distance.min() < RADII_M[0] / 10:  # This is well inside any radius.
             break
     best = int(np.argmin(distance))
     return Reach(float(distance[best]), points[best, :-1], float(points[best, -1]))

@@ -1,154 +1,62 @@
-"""One run of importance sampling on a cloud: search, aim, and draw."""
+"""Importance sampling on an encounter.
 
+`run` searches for collisions, builds a proposal about them, and samples. `checked_run` adds a second opinion from the
+collision rate. `tail_draws` repeats the run in ever smaller balls, to give the lower tail of the distance.
+"""
+
+import math
 from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
+from .. import progress
 from ..arrays import Array
 from ..encounter.cloud import Cloud
-from ..encounter.collisions import kept, misses, most_probable_collisions, padded_laws
-from ..encounter.surrogate import CHECKED_DRAWS, Surrogate, on_surrogate
-from ..inputs.laws import from_normals
+from ..encounter.collisions import colliding, miss_at_approach, most_probable_collisions, padded_laws
+from ..encounter.surrogate import CHECKED_DRAWS, Surrogate, on_surrogate, surrogate_of
+from ..inputs.laws import all_normal, from_normals, to_normals
 from ..inputs.most_probable import Point, most_probable_points
-from ..rate import sphere
-from ..rate.flux import flux_on
-from .cross_entropy import closing_in
-from .gaussian_mixture import Bells
-from .reach import Reach, reach
-from .sampler import PILOT, Mixture, Sample
+from ..rate.flux import Flux, flux_of
+from .normal_mixture import along_window, cross_entropy
+from .reach import Reach, outside_probability, reach
+from .sampler import Sample, Sampler
 
-FIRM = 0.1  # the relative half-width of an interval that can be trusted
-_COMMON = 0.15  # above this Pc, plain draws are the cheaper way
-_WORK = 2**20  # the most plain draws; each region makes a draw dearer
-_FLIGHT_COST = 16
-_FEW_REGIONS, _MOST_REGIONS = 2, 6  # beside the bells, and without them or in a wider search
-# Narrow bells and wide: the width in radii, the weight of the linear model's error, and the share of the draws.
-_BELL_KINDS = ((0.6, 0.7, 0.75), (1.5, 8.0, 0.25))
-_FAINTEST_BELL = 1e-5  # of the expected number of entries
-_RETREATS = 1 - np.geomspace(1, 1e-9, 60)  # shares of the way from the median to the box's edge
-_MAP_ERROR_SHARE = 0.2  # of the gap between the closest reach and the radius
+PRECISION = 0.01  # A run aims at a 95% interval within this share of Pc.
+FIRM = 0.1  # A run that ends with an interval within this share of Pc can still be trusted.
+_COMMON = 0.15  # Above this Pc, plain samples reach the precision sooner than a proposal can be built.
+_MOST_SAMPLES = 2**20  # This many plain samples take about a second. Each region makes a sample dearer.
+_FLIGHT_COST = 16  # The limit is divided by this if each sample must be integrated all the way.
+_FEW_REGIONS, _MOST_REGIONS = 2, 6  # A normal mixture needs the help of few regions. Without one, more are allowed.
+_RETREATS = 1 - np.geomspace(1, 1e-9, 60)  # These are shares of the way from the median to the edge of the box.
+_MAP_ERROR_SHARE = 0.2  # A Taylor map's error may be this share of the gap between the closest reach and the radius.
+
+_AGREEMENT = 0.05  # The collision rate may be this far outside the interval, since it has errors of its own.
+_WIDER_STARTS = 48  # A wider search also starts from this many of the rate's entries.
+# Plain samples settle a disagreement if this many can expect enough hits for a firm result. They stop at 3%.
+_MOST_PLAIN_SAMPLES, _FEWEST_PLAIN_HITS, _PLAIN_PRECISION = 2**22, 500, 0.03
+_WELL_SAMPLED = 5.0  # A collision is well sampled if this many hits of its weight would not exceed the estimate.
+_MOST_UNSAMPLED = 0.02  # This share of the rate's entries may be badly sampled, which is well within the agreement.
+
+_FALL, _BALL_SAMPLES = 15.0, 8192  # Each ball has 1/15 of the last one's probability, so some 500 samples overlap.
+_ROUGHEST = 0.5  # A ball whose interval is wider than this share of its probability is left out.
+_MOST_BALLS = 40  # A safeguard: 14 balls take the probability from 1 to 1e-16.
+_RADII_PER_DECADE = 4  # The first radius is rounded up to one of these, so that nearby requests share their runs.
 
 
 class Run(NamedTuple):
+    """The outcome of one run."""
+
     sample: Sample
-    mixture: Mixture
-    closest: Reach | None = None  # if nothing was found firmly: how near any inputs can come
+    sampler: Sampler
+    out_of_reach: Reach | None = None  # If no credible inputs collide, this is the closest that they come.
 
     @property
     def is_firm(self) -> bool:
+        """Whether it found collisions, and its interval is narrow enough to trust."""
         pc, error = self.sample.probability()
         return pc > 0 and error <= FIRM * pc
-
-
-def most_draws(cloud: Cloud, wanted: int = _WORK) -> int:
-    """Far fewer if each must be integrated all the way."""
-    return wanted // _FLIGHT_COST if cloud.forces.integrated and not isinstance(cloud, Surrogate) else wanted
-
-
-def _distance(cloud: Cloud, y: Array) -> Array:
-    return cloud.least(y[: len(cloud.laws)]).distance_m
-
-
-def _mixture(cloud: Cloud, radius_m: float, seed: int) -> Mixture:
-    return Mixture(partial(_distance, cloud), padded_laws(cloud), radius_m, seed)
-
-
-def plain(cloud: Cloud, radius_m: float, seed: int, precision: float, draws: int) -> Run:
-    """With no aim, and so with nothing to miss."""
-    mixture = _mixture(cloud, radius_m, seed)
-    return Run(mixture.run(precision, draws), mixture)
-
-
-def _points_at(cloud: Cloud, radius_m: float, z: Array, time_s: Array) -> list[Point]:
-    """Those of these inputs that collide, and the most probable collisions that they lead to."""
-    laws, miss = padded_laws(cloud), misses(cloud)[0]
-    z = np.pad(z, ((0, len(laws) - len(z)), (0, 0)))
-    return kept(*most_probable_points(miss, laws, z, time_s, radius_m)) + kept(
-        *most_probable_points(miss, laws, z, time_s, radius_m, 1)
-    )
-
-
-def _points_short_of(cloud: Cloud, radius_m: float, closest: Reach) -> list[Point]:
-    """The closest reach is on the edge of the box, where nothing is probable: step back from it."""
-    median = from_normals(cloud.laws, np.zeros((len(cloud.laws), 1)))
-    y = median + (closest.y[:, None] - median) * _RETREATS
-    found = cloud.nearest(y, closest.time_s)
-    first = np.flatnonzero(found.distance_m < radius_m)[:1]
-    z = np.array([law.to_normal(row) for law, row in zip(cloud.laws, y[:, first], strict=True)])
-    return _points_at(cloud, radius_m, z, found.time_s[first]) if first.size else []
-
-
-def _bells(cloud: Cloud, radius_m: float) -> Bells | None:
-    """A bell at each time when the collision rate matters, so that the draws follow the whole window.
-
-    Each is the inputs' law given that the relative position r was measured as zero then. The
-    measurement's error is a share of the radius, plus the motion over the time that the bell stands for,
-    plus what the linear model leaves out.
-    """
-    flux, laws = flux_on(cloud, radius_m), padded_laws(cloud)
-    mass = flux.rate * flux.spans_s
-    mass[0] += flux.at_start
-    used = np.flatnonzero(mass > _FAINTEST_BELL * mass.sum())
-    if not used.size:
-        return None
-    models = flux.models.rows(used)
-    jacobians = np.pad(
-        models.sizes_m[..., None] * models.directions, ((0, 0), (0, 0), (0, len(laws) - len(cloud.laws)))
-    )
-    travel = models.velocity_moment() * flux.spans_s[used, None, None] ** 2
-    # Lagrange's multiplier presses a thin cloud that only grazes the sphere onto it.
-    pressure = np.maximum(sphere.summit(models.mean_m, models.sigma_m, radius_m).multiplier, 0)
-    bells, bend = [], models.bend(cloud)
-    for width, bend_weight, share in _BELL_KINDS:
-        variance = 1 / ((width * radius_m) ** -2 + pressure)
-        error = variance[:, None, None] * np.eye(3) + width**2 * travel + bend_weight * bend
-        bells.append((share * mass[used] / mass.sum(), models.mean_m, jacobians, error))
-    return Bells(laws, *map(np.concatenate, zip(*bells, strict=True)))
-
-
-def _aimed_mixture(cloud: Cloud, radius_m: float, seed: int, more: Sequence[Point], wide: bool) -> Mixture:
-    """It stays plain if collisions are common, or if none is found."""
-    mixture = _mixture(cloud, radius_m, seed)
-    if mixture.pilot().place.size < _COMMON * PILOT:
-        points = [*more, *most_probable_collisions(cloud, radius_m)]
-        bells = None if cloud.is_fast else _bells(cloud, radius_m)
-        if points or bells:
-            regions = _FEW_REGIONS if bells and not wide else _MOST_REGIONS
-            mixture.cover(misses(cloud)[0], points, bells, regions)
-    return mixture
-
-
-def _cornered_mixture(cloud: Cloud, radius_m: float, seed: int, more: Sequence[Point]) -> Mixture:
-    """For collisions that exist, but that the first mixture drew badly or not at all."""
-    mixture, points = _mixture(cloud, radius_m, seed), [*more, *most_probable_collisions(cloud, radius_m)]
-    bells = closing_in(partial(_distance, cloud), padded_laws(cloud), radius_m, seed)
-    if points or bells:
-        mixture.cover(misses(cloud)[0], points, bells, _FEW_REGIONS)
-    return mixture
-
-
-def typical_hits(sample: Sample, count: int) -> Array:
-    """The places of up to `count` different hits, picked evenly by weight."""
-    totals = np.cumsum(sample.weight)
-    if not totals.size:
-        return np.empty(0, dtype=int)
-    return np.unique(np.searchsorted(totals, (np.arange(count) + 0.5) / count * totals[-1]))
-
-
-def inputs_of(cloud: Cloud, z: Array) -> Array:
-    """From the sampler's unit normals."""
-    return from_normals(cloud.laws, z[: len(cloud.laws)])
-
-
-def _map_holds(mapped: Surrogate, result: Run, radius_m: float) -> bool:
-    """Check the map on the true dynamics: at typical hits, or at the closest reach if that misses."""
-    if (closest := result.closest) and closest.distance_m > radius_m:
-        true_m = np.linalg.norm(mapped.true.relative(closest.y[:, None], closest.time_s)[:3])
-        return bool(abs(true_m - closest.distance_m) < _MAP_ERROR_SHARE * (closest.distance_m - radius_m))
-    y = inputs_of(mapped, result.sample.z[:, typical_hits(result.sample, CHECKED_DRAWS)])
-    return not y.size or mapped.holds_at(y, mapped.least(y).time_s)
 
 
 def run(
@@ -156,33 +64,207 @@ def run(
     radius_m: float,
     seed: int,
     precision: float,
-    starts: tuple[Array, Array] | None = None,
     *,
-    wide: bool = False,
-    draws: int | None = None,
+    samples: int | None = None,
+    starts: tuple[Array, Array] | None = None,
 ) -> Run:
-    """Draw about the collisions that the search finds. If that fails, see what can collide at all.
+    """Sample about the collisions that the search finds. If that fails, find out whether anything can collide.
 
-    The search also sets out from `starts`, which are unit normals and their times. A `wide` run
-    allows more regions. An integrated force model is drawn through a checked map.
+    `samples` limits their number. `starts` makes the search a wider one, which also sets out from these standard
+    normals, (inputs, starts), at these times. A checked Taylor map stands in for an integrated force model.
     """
 
-    def attempt(used: Cloud, mixture: Mixture) -> Run:
-        return Run(mixture.run(precision, draws or most_draws(used) // (2 * len(mixture.regions) or 1)), mixture)
+    def sampled(used: Cloud, sampler: Sampler) -> Run:
+        limit = samples or _affordable(used, _MOST_SAMPLES) // (2 * len(sampler.regions) or 1)
+        return Run(sampler.run(precision, limit), sampler)
 
     def work(used: Cloud) -> Run:
-        more = _points_at(used, radius_m, *starts) if starts else []
-        result = attempt(used, _aimed_mixture(used, radius_m, seed, more, wide))
-        if result.is_firm:
-            return result
+        more = _points_from(used, radius_m, *starts) if starts else []
+        first = sampled(used, _first_sampler(used, radius_m, seed, more, wide=bool(starts)))
+        if first.is_firm:
+            return first
         closest = reach(used)
-        if closest.distance_m < radius_m:
-            more += _points_short_of(used, radius_m, closest)
-            second = attempt(used, _cornered_mixture(used, radius_m, seed, more))
-            # One bell can leave out a region that the first run saw, and still look firm.
-            (pc, error), found = result.sample.probability(), sum(second.sample.probability())
-            if not pc or (second.is_firm and found > pc - 2 * error):
-                result = second
-        return result._replace(closest=None if result.is_firm else closest)
+        if closest.distance_m >= radius_m:
+            return first._replace(out_of_reach=closest)
+        more += _points_short_of(used, radius_m, closest)
+        second = sampled(used, _second_sampler(used, radius_m, seed, more))
+        # The second run can leave out a region that the first one saw, and still look firm.
+        (pc, error), second_high = first.sample.probability(), sum(second.sample.probability())
+        return second if not pc or (second.is_firm and second_high > pc - 2 * error) else first
 
-    return on_surrogate(cloud, work, lambda mapped, result: _map_holds(mapped, result, radius_m))
+    return on_surrogate(cloud, work, partial(_map_holds, radius_m))
+
+
+@progress.cached(16)
+def precise_run(cloud: Cloud, radius_m: float, seed: int) -> Run:
+    """The usual run, which is cached."""
+    return run(cloud, radius_m, seed, PRECISION)
+
+
+def inputs_of(cloud: Cloud, z: Array) -> Array:
+    """The cloud's inputs y, from the sampler's standard normals, which may have a padding row."""
+    return from_normals(cloud.laws, z[: len(cloud.laws)])
+
+
+def _affordable(cloud: Cloud, samples: int) -> int:
+    return samples // _FLIGHT_COST if cloud.forces.integrated and not isinstance(cloud, Surrogate) else samples
+
+
+def _distance(cloud: Cloud, y: Array) -> Array:
+    return cloud.least(y[: len(cloud.laws)]).distance_m
+
+
+def _plain_sampler(cloud: Cloud, radius_m: float, seed: int) -> Sampler:
+    return Sampler(partial(_distance, cloud), padded_laws(cloud), radius_m, seed)
+
+
+def _first_sampler(cloud: Cloud, radius_m: float, seed: int, more: Sequence[Point], wide: bool) -> Sampler:
+    """It stays plain if collisions are common, or if none is found."""
+    sampler = _plain_sampler(cloud, radius_m, seed)
+    if sampler.share_of_hits() < _COMMON:
+        points = [*more, *most_probable_collisions(cloud, radius_m)]
+        normals = None if cloud.is_fast else along_window(cloud, radius_m)
+        sampler.cover(miss_at_approach(cloud), points, normals, _FEW_REGIONS if normals and not wide else _MOST_REGIONS)
+    return sampler
+
+
+def _second_sampler(cloud: Cloud, radius_m: float, seed: int, more: Sequence[Point]) -> Sampler:
+    """This is for collisions that exist, but that the first sampler reached badly or not at all."""
+    sampler, points = _plain_sampler(cloud, radius_m, seed), [*more, *most_probable_collisions(cloud, radius_m)]
+    normals = cross_entropy(partial(_distance, cloud), padded_laws(cloud), radius_m, seed)
+    sampler.cover(miss_at_approach(cloud), points, normals, _FEW_REGIONS)
+    return sampler
+
+
+def _padded(cloud: Cloud, z: Array) -> Array:
+    return np.pad(z, ((0, len(padded_laws(cloud)) - len(z)), (0, 0)))
+
+
+def _points_from(cloud: Cloud, radius_m: float, z: Array, time_s: Array) -> list[Point]:
+    """The most probable collisions that these inputs lead to, and those of the inputs themselves that collide."""
+    if not time_s.size:
+        return []
+    search = partial(most_probable_points, miss_at_approach(cloud), padded_laws(cloud), _padded(cloud, z), time_s)
+    return colliding(*search(radius_m)) + colliding(*search(radius_m, iterations=1))
+
+
+def _points_short_of(cloud: Cloud, radius_m: float, closest: Reach) -> list[Point]:
+    """The closest reach is on the edge of the box, which is improbable, so take the first collision on the way."""
+    median = from_normals(cloud.laws, np.zeros((len(cloud.laws), 1)))
+    y = median + (closest.y[:, None] - median) * _RETREATS
+    found = cloud.nearest(y, closest.time_s)
+    first = np.flatnonzero(found.distance_m < radius_m)[:1]
+    return _points_from(cloud, radius_m, to_normals(cloud.laws, y[:, first]), found.time_s[first])
+
+
+def _map_holds(radius_m: float, mapped: Surrogate, result: Run) -> bool:
+    """Check the Taylor map against the true dynamics: at typical hits, or at the closest reach if that misses."""
+    if closest := result.out_of_reach:
+        true_m = np.linalg.norm(mapped.true.relative(closest.y[:, None], closest.time_s)[:3])
+        return bool(abs(true_m - closest.distance_m) < _MAP_ERROR_SHARE * (closest.distance_m - radius_m))
+    y = inputs_of(mapped, result.sample.typical(CHECKED_DRAWS))
+    return not y.size or mapped.holds_at(y, mapped.least(y).time_s)
+
+
+# How the second opinion ended. It was not needed, or the inputs are not normal, or the rate agreed with the first run
+# or a wider search. If it disagreed, plain samples settled it, or the wider search confirmed the run, or nothing did.
+Outcome = Literal["unchecked", "not normal", "agreed", "agreed wider", "counted", "confirmed", "unsettled"]
+
+
+class CheckedRun(NamedTuple):
+    """The run to report, after the second opinion."""
+
+    run: Run
+    outcome: Outcome
+    rate_pc: float = math.nan  # The expected number of entries, less the repeats.
+
+
+@progress.cached(16)
+def checked_run(cloud: Cloud, radius_m: float, seed: int, negligible: float) -> CheckedRun:
+    """A run, compared with the collision rate wherever it could have missed some collisions.
+
+    Collisions that no sample reaches would not show in a run's own interval. The rate scans the whole window, so it
+    would count them. If the two disagree, neither stands until a wider search or plain samples settle the matter.
+    """
+    first = precise_run(cloud, radius_m, seed)
+    misses_nothing = first.is_firm and first.sample.plain_size == first.sample.size
+    if misses_nothing or cloud.is_fast:
+        return CheckedRun(first, "unchecked")
+    if not all_normal(cloud.laws):
+        return CheckedRun(first, "not normal" if first.is_firm else "unchecked")
+    flux = flux_of(cloud, radius_m)
+    rate_pc = flux.count * (1 - flux.repeats)
+    if _agrees(cloud, first, rate_pc):
+        return CheckedRun(first, "agreed", rate_pc)
+    both_negligible = max(rate_pc, sum(first.sample.probability())) < negligible
+    if both_negligible and (closest := reach(flux.cloud)).distance_m > radius_m:
+        return CheckedRun(first._replace(out_of_reach=closest), "unchecked")
+
+    starts = flux.entries.z[:, :_WIDER_STARTS], flux.entries.time_s[:_WIDER_STARTS]
+    wider = run(cloud, radius_m, seed, PRECISION, starts=starts)
+    if _agrees(cloud, wider, rate_pc):
+        return CheckedRun(wider, "agreed wider", rate_pc)
+    wider_pc = 0.0 if wider.out_of_reach else wider.sample.probability()[0]
+    if max(rate_pc, wider_pc) * _MOST_PLAIN_SAMPLES > _FEWEST_PLAIN_HITS:
+        used = surrogate_of(cloud)
+        plain = _plain_sampler(used, radius_m, seed)
+        counted = Run(plain.run(_PLAIN_PRECISION, _affordable(used, _MOST_PLAIN_SAMPLES)), plain)
+        if counted.is_firm:
+            pc, error = counted.sample.probability()
+            return CheckedRun(wider if wider.is_firm and abs(wider_pc - pc) <= error else counted, "counted", rate_pc)
+    confirmed = wider_pc and _agrees(cloud, first, wider_pc) and _unsampled_share(wider, flux) < _MOST_UNSAMPLED
+    return CheckedRun(wider, "confirmed" if confirmed else "unsettled", rate_pc)
+
+
+def _agrees(cloud: Cloud, result: Run, other_pc: float) -> bool:
+    if result.out_of_reach:
+        return other_pc <= outside_probability(cloud) * (1 + _AGREEMENT)
+    pc, error = result.sample.probability()
+    return result.is_firm and (pc - error) / (1 + _AGREEMENT) <= other_pc <= (pc + error) * (1 + _AGREEMENT)
+
+
+def _unsampled_share(result: Run, flux: Flux) -> float:
+    """The share of the rate's entries that truly collide, but whose weight is too great for them to be sampled."""
+    entries, sample = flux.entries, result.sample
+    weights = result.sampler.weights(_padded(flux.cloud, entries.z))
+    unsampled = weights * _WELL_SAMPLED > sample.probability()[0] * sample.size
+    return float(entries.weight @ (unsampled & (entries.visits > 0)))
+
+
+class TailDraws(NamedTuple):
+    """Weighted samples of the distance D. The sum of the weights in a range of D is its probability."""
+
+    distance_m: Array  # (samples,), rising
+    weight: Array  # (samples,)
+    reach_m: tuple[float, float]  # The range in which they are dense. Sparser ones go on down to zero.
+
+
+def tail_draws(cloud: Cloud, low_m: float, high_m: float, floor: float = 1e-16) -> TailDraws:
+    """Samples of D from `high_m` down to `low_m`, or to where P(D < r) is below `floor`.
+
+    A run fills the outer shell of its ball well, so the next run takes the ball inside that shell.
+    """
+    top_m = radius_m = 10 ** (math.ceil(_RADII_PER_DECADE * math.log10(high_m)) / _RADII_PER_DECADE)
+    distance_m, weight = np.empty(0), np.empty(0)
+    for _ in range(_MOST_BALLS if cloud.laws else 0):
+        inner_m, inner_weight = _ball(cloud, radius_m)
+        if not inner_m.size:
+            break
+        outside = distance_m >= radius_m
+        distance_m, weight = np.append(inner_m, distance_m[outside]), np.append(inner_weight, weight[outside])
+        totals = np.cumsum(inner_weight)
+        radius_m = float(inner_m[np.searchsorted(totals, totals[-1] / _FALL)])
+        if radius_m <= low_m or totals[-1] / _FALL < floor:
+            break
+    return TailDraws(distance_m, weight, (radius_m, top_m))
+
+
+@progress.cached(128)
+def _ball(cloud: Cloud, radius_m: float) -> tuple[Array, Array]:
+    """Rising distances below the radius and their probabilities. Both are empty if the run is too rough."""
+    sample = run(cloud, radius_m, seed=0, precision=0.0, samples=_BALL_SAMPLES).sample
+    pc, error = sample.probability()
+    if not error < _ROUGHEST * pc:
+        return np.empty(0), np.empty(0)
+    order = np.argsort(sample.distance)
+    return sample.distance[order], sample.weight[order] / sample.size

@@ -1,206 +1,206 @@
-"""Importance sampling from a mixture of regions and the inputs' own law.
+"""Importance sampling from a mixture of proposals.
 
-The inputs are unit normals z, of density φ. Part j of the mixture has the density qⱼ and gives the
-share αⱼ of the N draws; part 0 is φ itself. Then
+Component j of the mixture has the density qⱼ, and gives the share αⱼ of the N samples. Component 0 is φ, the inputs'
+own density. Each sample is weighted by the density of the whole mixture, so one that two proposals reach counts once:
 
-    P ≈ (1/N) Σ weight(z) over the draws in the ball,     weight(z) = φ(z) / Σⱼ αⱼ qⱼ(z).
+    P ≈ (1/N) Σ weight(z) over the samples in the ball,     weight(z) = φ(z) / Σⱼ αⱼ qⱼ(z).
 
-This is unbiased for any parts, and no weight exceeds 1/α₀.
+No weight can exceed 1/α₀. The uniforms behind the samples are several randomised copies of a Sobol sequence, and the
+spread of the copies' estimates gives the interval.
 """
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
-from scipy.stats import qmc
 
 from .. import progress
 from ..arrays import Array
 from ..inputs.laws import Law, from_normals
-from ..inputs.most_probable import Miss, Point
-from ..inputs.slices import Ellipse
-from .gaussian_mixture import Bells
-from .proposal import FIRST_SHARES, Region
+from ..inputs.most_probable import NEGLIGIBLE_DEVIATIONS, Ellipse, Miss, Point
+from ..inputs.sobol import RandomNets
+from .normal_mixture import NormalMixture
+from .regions import FIRST_SHARES, Region, credibility
 
-REPLICATES = 16  # independent shifts of the Sobol points, whose spread gives the interval
-_UPPER_QUANTILE = 0.975  # of Student's t, for a 95% interval
-PILOT = 2048  # draws
-_PLAIN, _BELLS, _FIRST_WAY = range(3)  # the order of the parts
-_IRRELEVANT = 25.0  # a rise of |z|² above the least: the density falls 270,000 times
-_COVERED = 0.2  # of the first point's q/φ: a point that is drawn this readily needs no region
-_FIRST_PLAIN_SHARE, _PLAIN_SHARE = 0.05, 0.1  # in the first pilot, and as the later ones start from
-_MOST_PILOTS = 5
-_ENOUGH_EFFECTIVE = PILOT / 5  # hits in a pilot, to stop adapting
-_FIT_STEPS = 20
-_LEAST_KEPT = 0.15  # of the starting shares, so that no part is ever starved
-_DRAWS_A_FIT = 20  # effective hits that move the shares half way to the fitted ones
-_BITS = 30
-_FIRST_GOAL, _BLOCK = 256, 512  # points of each replicate: before the first check, and at a time
+_COPIES = 16  # With this many copies, Student's t makes the interval only 9% wider than if the variance were known.
+_BLOCK = 256  # Each copy gives this many points at a time. A power of two keeps Sobol points balanced.
+_PILOT, _MOST_PILOTS = 2048, 5  # The mixture is fitted to a few small runs, which are then thrown away.
+_ENOUGH_EFFECTIVE = 0.2  # The fitting stops once a pilot's effective hits are this share of its samples.
+_COVERED = 0.2  # A point needs no region of its own if its q/φ is already this share of the first point's.
+_PLAIN_SHARE = 0.1  # The share α₀ from which the fitting starts.
+_FIT_STEPS = 20  # By then, expectation-maximisation changes the shares by less than their sampling error.
+_LEAST_KEPT = 0.15  # Each component keeps this much of its starting share, so that none is starved.
+_PLAIN, _NORMALS, _FIRST_VARIANT = range(3)  # The components' order: φ, the normal mixture, then the regions' variants.
 
 
-class Hits(NamedTuple):
-    """The draws that fell in the ball."""
+class _Hits(NamedTuple):
+    """Those of one batch of samples that fell in the ball."""
 
-    place: Array  # among all the draws
-    distance: Array
-    weight: Array
-    z: Array
-    ratios: Array  # qⱼ/φ, with one row a part
+    place: Array  # (hits,): each one's index in the batch
+    distance: Array  # (hits,)
+    weight: Array  # (hits,)
+    z: Array  # (inputs, hits)
+    ratios: Array  # (components, hits): qⱼ/φ
+    lost: int  # how many samples from φ had no finite distance
 
 
-@dataclass
-class Sample:
-    """Weighted draws in the ball, which also give the probability of any smaller ball."""
+class Sample(NamedTuple):
+    """The weighted samples that fell in the ball. They also give the probability of any smaller ball."""
 
-    distance: Array
-    weight: Array
-    z: Array
-    replicate: Array
-    draws: int
-    plain_draws: int  # those from the inputs' own law
-    lost: int  # plain draws whose distance was not finite
+    distance: Array  # (hits,)
+    weight: Array  # (hits,)
+    z: Array  # (inputs, hits)
+    copy: Array  # (hits,): the copy of the Sobol sequence that each came from
+    size: int  # N, which counts the misses too
+    plain_size: int  # how many of the N came from φ
+    lost: int  # how many of those had no finite distance
 
-    def probability(self, radius: float = math.inf) -> tuple[float, float]:
+    def probability(self) -> tuple[float, float]:
         """The estimate, and the half-width of its 95% interval."""
-        inside = self.distance < radius
-        means = np.bincount(self.replicate[inside], self.weight[inside], REPLICATES) * REPLICATES / self.draws
+        means = np.bincount(self.copy, self.weight, _COPIES) * _COPIES / self.size
         mean = float(means.mean())
-        spread = mean * float(np.std(means / mean, ddof=1)) if mean else 0.0  # squares of tiny means underflow
-        return mean, special.stdtrit(REPLICATES - 1, _UPPER_QUANTILE) * spread / math.sqrt(REPLICATES)
+        spread = mean * float(np.std(means / mean, ddof=1)) if mean else 0.0  # Squares of tiny means would underflow.
+        return mean, float(special.stdtrit(_COPIES - 1, 0.975)) * spread / math.sqrt(_COPIES)
+
+    def typical(self, count: int) -> Array:
+        """The z of up to `count` different hits, picked evenly by weight, with shape (inputs, hits)."""
+        totals = np.cumsum(self.weight)
+        if not totals.size:
+            return self.z
+        return self.z[:, np.unique(np.searchsorted(totals, (np.arange(count) + 0.5) / count * totals[-1]))]
 
 
-def _ways_of(region: int) -> slice:
-    """A region's places among the parts."""
-    return slice(_FIRST_WAY + region * FIRST_SHARES.size, _FIRST_WAY + (region + 1) * FIRST_SHARES.size)
+def _variants_of(region: int) -> slice:
+    """A region's places among the components."""
+    return slice(_FIRST_VARIANT + region * FIRST_SHARES.size, _FIRST_VARIANT + (region + 1) * FIRST_SHARES.size)
 
 
-class Mixture:
-    """Each draw is weighted by the density of the whole mixture, so one that two regions reach counts once."""
+class Sampler:
+    """Estimates the probability that `distance(y)` is below `radius`. Until `cover` is called, it samples from φ."""
 
     def __init__(self, distance: Callable[[Array], Array], laws: Sequence[Law], radius: float, seed: int) -> None:
         self._distance, self._laws, self._radius = distance, laws, radius
         self._rng = np.random.default_rng(seed)
         self.regions: list[Region] = []
-        self._bells: Bells | None = None
-        self._shares = np.array([1.0, 0.0])  # the inputs' own law, the bells, then each way of each region
-        self._lost = 0
+        self._normals: NormalMixture | None = None
+        self._shares = np.array([1.0, 0.0])
 
-    def cover(self, miss: Miss, points: Sequence[Point], bells: Bells | None, most_regions: int) -> None:
-        """Add the bells and regions, and fit their shares to a few pilots."""
-        self._bells = bells
+    def run(self, precision: float, most_samples: int) -> Sample:
+        """Double the samples until the 95% interval is within `precision` of the estimate, or the limit is reached."""
+        nets = self._nets(_COPIES)
+        batches: list[tuple[Array, ...]] = []
+        lost = 0
+        while True:
+            for _ in range(len(batches) or 1):
+                hits = self._hits(nets.points(len(batches) * _BLOCK, _BLOCK))
+                batches.append((hits.distance, hits.weight, hits.z, hits.place // _BLOCK))
+                lost += hits.lost
+            distance, weight, z, copy = (np.concatenate(part, axis=-1) for part in zip(*batches, strict=True))
+            size = len(batches) * _BLOCK * _COPIES
+            sample = Sample(distance, weight, z, copy, size, round(size * self._shares[_PLAIN]), lost)
+            mean, error = sample.probability()
+            if error <= precision * mean or 2 * size > most_samples:
+                return sample
+
+    def share_of_hits(self) -> float:
+        """The share of a pilot's samples that fall in the ball."""
+        return self._pilot().place.size / _PILOT
+
+    def cover(self, miss: Miss, points: Sequence[Point], normals: NormalMixture | None, most_regions: int) -> None:
+        """Add a normal mixture, and regions about these colliding points, and fit the whole to a few pilots."""
+        if not (points or normals):
+            return
+        self._normals = normals
         if points:
             self._add_regions(miss, points, most_regions)
-        self._shares = self._even_shares(_FIRST_PLAIN_SHARE)
+        self._shares = self._starting_shares()
         for _ in range(_MOST_PILOTS):
-            if self._adapt(self.pilot()) > _ENOUGH_EFFECTIVE:
+            if self._adapt(self._pilot()) > _ENOUGH_EFFECTIVE * _PILOT:
                 break
 
+    def weights(self, z: Array) -> Array:
+        """The weights that these inputs would have, if they were sampled."""
+        return 1 / (self._shares @ self._ratios(z, np.full(z.shape[1], -1), {}))
+
     def _add_regions(self, miss: Miss, points: Sequence[Point], most_regions: int) -> None:
-        """One at each colliding point that matters and that earlier regions do not reach."""
+        """Add one at each colliding point that is probable enough, and that earlier regions do not cover."""
         points = sorted(points, key=lambda point: point.z @ point.z)
-        points = [point for point in points if point.z @ point.z < points[0].z @ points[0].z + _IRRELEVANT]
+        farthest = points[0].z @ points[0].z + NEGLIGIBLE_DEVIATIONS**2
+        points = [point for point in points if point.z @ point.z < farthest]
         z = np.array([point.z for point in points]).T
-        reach, uncovered = np.zeros(len(points)), np.ones(len(points), dtype=bool)
+        coverage, uncovered = np.zeros(len(points)), np.ones(len(points), dtype=bool)
         while uncovered.any() and len(self.regions) < most_regions:
             chosen = int(np.argmax(uncovered))
             self.regions.append(Region(miss, self._laws, points[chosen], self._radius))
-            reach += FIRST_SHARES @ self.regions[-1].ratios(z)
-            uncovered &= reach < _COVERED * reach[0]
+            coverage += FIRST_SHARES @ self.regions[-1].ratios(z)
+            uncovered &= coverage < _COVERED * coverage[0]
             uncovered[chosen] = False
 
-    def _even_shares(self, plain: float) -> Array:
-        """The bells get as much as all the regions."""
-        aimed = np.append(bool(self._bells), np.tile(FIRST_SHARES, len(self.regions)) / max(len(self.regions), 1))
-        return np.append(plain, (1 - plain) * aimed / aimed.sum())
+    def _starting_shares(self) -> Array:
+        """The normal mixture gets as much as all the regions together."""
+        regions = np.tile(FIRST_SHARES, len(self.regions)) / max(len(self.regions), 1)
+        proposals = np.append(bool(self._normals), regions)
+        return np.append(_PLAIN_SHARE, (1 - _PLAIN_SHARE) * proposals / proposals.sum())
 
-    def pilot(self) -> Hits:
-        return self._hits(self._sequence(1)(PILOT))
-
-    def _adapt(self, hits: Hits) -> float:
-        """Fit the mixture to the hits, and return their effective number."""
+    def _adapt(self, hits: _Hits) -> float:
+        """Fit the mixture to the hits, and return their effective number, (Σ weight)² / Σ weight²."""
         if not hits.place.size:
             return 0.0
         weights = hits.weight / hits.weight.sum()
         effective = 1 / float(weights @ weights)
         shares, densities = self._shares, hits.ratios * hits.weight
-        for _ in range(_FIT_STEPS):  # expectation-maximisation: each part gets the weight that it explains
+        for _ in range(_FIT_STEPS):  # Expectation-maximisation gives each component the weight that it explains.
             shares = shares * (densities @ (weights / (shares @ densities)))
         for i, region in enumerate(self.regions):
-            region.adapt(hits.z, weights * (self._shares[_ways_of(i)] @ densities[_ways_of(i)]))
-        if self._bells:
-            self._bells.adapt(hits.z, weights)
-        kept = _LEAST_KEPT + (1 - _LEAST_KEPT) * _DRAWS_A_FIT / (_DRAWS_A_FIT + effective)
-        self._shares = kept * self._even_shares(_PLAIN_SHARE) + (1 - kept) * shares
+            region.adapt(hits.z, weights * (self._shares[_variants_of(i)] @ densities[_variants_of(i)]))
+        if self._normals:
+            self._normals.adapt(hits.z, weights)
+        moved = (1 - _LEAST_KEPT) * credibility(effective, FIRST_SHARES.size)
+        self._shares = (1 - moved) * self._starting_shares() + moved * shares
         return effective
 
-    def run(self, precision: float, max_draws: int) -> Sample:
-        """Draw until the 95% interval is within `precision` of the estimate."""
-        following, self._lost = self._sequence(REPLICATES), 0
-        parts: list[tuple[Array, ...]] = []
-        done, goal = 0, _FIRST_GOAL
-        while True:
-            while done < goal:
-                count = min(goal - done, _BLOCK)
-                hits = self._hits(following(count))
-                parts.append((hits.distance, hits.weight, hits.z, hits.place // count))
-                done += count
-            distance, weight, z, replicate = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
-            draws = done * REPLICATES
-            sample = Sample(distance, weight, z, replicate, draws, round(draws * self._shares[_PLAIN]), self._lost)
-            mean, error = sample.probability()
-            if error <= precision * mean or 2 * sample.draws > max_draws:
-                return sample
-            goal *= 2
+    def _nets(self, copies: int) -> RandomNets:
+        """One uniform picks a sample's component, and a component takes one more than there are inputs."""
+        return RandomNets(len(self._laws) + 2, copies, self._rng)
 
-    def _sequence(self, replicates: int) -> Callable[[int], Array]:
-        """Successive scrambled Sobol points, under independent digital shifts."""
-        dimensions = len(self._laws) + 2
-        sobol = qmc.Sobol(dimensions, bits=_BITS, rng=self._rng)
-        shifts = self._rng.integers(2**_BITS, size=(dimensions, replicates, 1))
+    def _pilot(self) -> _Hits:
+        return self._hits(self._nets(1).points(0, _PILOT))
 
-        def following(count: int) -> Array:
-            digits = (sobol.random(count).T * 2**_BITS).astype(np.int64)
-            return ((digits[:, None] ^ shifts).reshape(dimensions, -1) + 0.5) / 2**_BITS
+    def _hits(self, points: Array) -> _Hits:
+        """Make a sample from each of these Sobol points, and weight those that fall in the ball."""
+        progress.tick()
+        uniforms = points.reshape(len(points), -1)
+        count = uniforms.shape[1]
+        component = np.searchsorted(np.cumsum(self._shares)[:-1], uniforms[0])
+        plain, normal = component == _PLAIN, component == _NORMALS
+        owner, variant = np.divmod(component - _FIRST_VARIANT, FIRST_SHARES.size)  # The owner is a region, or −1.
+        z, exists = np.empty((len(self._laws), count)), np.ones(count, dtype=bool)
+        z[:, plain] = special.ndtri(uniforms[1:-1, plain])
+        if self._normals:
+            z[:, normal], exists[normal] = self._normals.draw(uniforms[1:, normal])
+        ellipses = {}
+        for i, region in enumerate(self.regions):
+            if (own := owner == i).any():
+                z[:, own], exists[own], ellipses[i] = region.draw(uniforms[1:, own], variant[own])
 
-        return following
-
-    def weights(self, z: Array) -> Array:
-        """What these inputs would weigh, were they drawn."""
-        return 1 / (self._shares @ self._ratios(z, np.full(z.shape[1], -1), {}))
+        distance = np.full(count, np.inf)
+        distance[exists] = self._distance(from_normals(self._laws, z[:, exists]))
+        hit = distance < self._radius
+        ellipses = {i: ellipse.subset(hit[owner == i]) for i, ellipse in ellipses.items()}
+        ratios = self._ratios(z[:, hit], owner[hit], ellipses)
+        lost = int(np.isnan(distance[plain]).sum())
+        return _Hits(np.flatnonzero(hit), distance[hit], 1 / (self._shares @ ratios), z[:, hit], ratios, lost)
 
     def _ratios(self, z: Array, owner: Array, ellipses: dict[int, Ellipse]) -> Array:
-        """qⱼ/φ for every part. The draws that a region owns have their ellipses already."""
+        """qⱼ/φ for every component. The samples that a region made have their ellipses already."""
         ratios = np.ones((self._shares.size, z.shape[1]))
-        ratios[_BELLS] = self._bells.ratio(z) if self._bells else 0
+        ratios[_NORMALS] = self._normals.ratio(z) if self._normals else 0
         for i, region in enumerate(self.regions):
-            rows, own = ratios[_ways_of(i)], owner == i
+            rows, own = ratios[_variants_of(i)], owner == i
             if own.any():
                 rows[:, own] = region.ratios(z[:, own], ellipses[i])
             if not own.all():
                 rows[:, ~own] = region.ratios(z[:, ~own])
         return ratios
-
-    def _hits(self, uniforms: Array) -> Hits:
-        """One draw a column: its first uniform picks the part, and the others place it."""
-        progress.tick()
-        count = uniforms.shape[1]
-        part = np.searchsorted(np.cumsum(self._shares)[:-1], uniforms[0])
-        owner, way = np.divmod(part - _FIRST_WAY, FIRST_SHARES.size)
-        z, placed = np.empty((len(self._laws), count)), np.ones(count, dtype=bool)
-        z[:, part == _PLAIN] = special.ndtri(uniforms[1:-1, part == _PLAIN])
-        if self._bells:
-            z[:, part == _BELLS], placed[part == _BELLS] = self._bells.draw(uniforms[1:, part == _BELLS])
-        ellipses = {}
-        for i, region in enumerate(self.regions):
-            if (own := owner == i).any():
-                z[:, own], placed[own], ellipses[i] = region.draw(uniforms[1:, own], way[own])
-        distance = np.full(count, np.inf)
-        distance[placed] = self._distance(from_normals(self._laws, z[:, placed]))
-        self._lost += int(np.isnan(distance[part == _PLAIN]).sum())
-        hit = distance < self._radius
-        ellipses = {i: ellipse.subset(hit[owner == i]) for i, ellipse in ellipses.items()}
-        ratios = self._ratios(z[:, hit], owner[hit], ellipses)
-        return Hits(np.flatnonzero(hit), distance[hit], 1 / (self._shares @ ratios), z[:, hit], ratios)

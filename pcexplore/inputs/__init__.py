@@ -1,1 +1,11 @@
-"""The distributions of the uncertain inputs, and the most probable inputs that meet a condition."""
+"""The distributions of the uncertain inputs, and the most probable inputs that meet a condition.
+
+A problem has up to twelve independent inputs y. Each is written as a rising function of a standard normal z, so
+that every method can work with z, whatever the distribution. An array of inputs has the shape (inputs, samples).
+
+- `laws`: the distribution of one input, and the built-in ones.
+- `distributions`: how a distribution from scipy.stats is tabulated and checked.
+- `orthogonal`: the orthogonal polynomials and Gauss rules of a distribution.
+- `sobol`: evenly spread points, for integrals over many inputs.
+- `most_probable`: the inputs that put a miss vector inside a ball.
+"""

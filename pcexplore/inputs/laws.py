@@ -1,12 +1,14 @@
-"""The law of one uncertain input y, written as a function of a unit normal z."""
+"""The distribution, or law, of one uncertain input y, written as a function of a standard normal z."""
 
+import hashlib
 import math
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, SupportsIndex
 
 import numpy as np
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from ..arrays import Array
 from ..checks import choice, number, quoted
@@ -14,15 +16,19 @@ from .distributions import Distribution, Table, normal_deviation, require_contin
 from .orthogonal import lanczos
 
 NAMES = ("normal", "uniform", "bimodal", "student", "skewed")
-Z_LIMIT = 37.0  # the normal's tail underflows beyond
-_FREEDOMS, _USUAL_FREEDOM = (2.5, 1000), 10.0  # of Student's t
-_HUMP, _HUMP_VARIANCE = 0.9, 0.19  # of the bimodal law, so that its whole variance is 1
-_TABLE_SIZE = 4001
-_LEAST_REACH = 5.0  # in z: a law whose tails are not known this far is refused
+Z_LIMIT = 37.0  # The normal's tail probability underflows beyond this.
+_FREEDOMS = (2.5, 1000)  # Student's t has no variance at 2 degrees of freedom, and is all but normal at 1000.
+_USUAL_FREEDOM = 10.0  # That of plain "student", which scenario files rely on.
+_HUMP, _HUMP_VARIANCE = 0.9, 0.19  # The bimodal distribution's modes are at ±0.9, and 0.9² + 0.19 = 1.
+_TABLE_SIZE = 4001  # The quantiles are then 0.004 apart in z in the bulk, close enough to join by straight lines.
+_LEAST_REACH = 5.0  # A table must reach this far in z, so that it leaves out less than 1e-6 of the probability.
 
 
 class Law:
-    """The unit normal, and the interface of the other laws."""
+    """The standard normal distribution, and the interface of the others.
+
+    Two are equal if they are the same distribution, so they can be the keys of caches.
+    """
 
     name = "normal"
     mean = 0.0
@@ -30,8 +36,13 @@ class Law:
     bounds = (-math.inf, math.inf)
     tail_index = math.inf  # moments of this order and above do not exist
 
+    @property
+    def fingerprint(self) -> str:
+        """Text that is the same in any process for the same distribution, and for no other."""
+        return self.name
+
     def from_normal(self, z: Array) -> Array:
-        """The value y that is as far into this law as z is into the unit normal."""
+        """The value y = F⁻¹(Φ(z)), where F is this distribution's cdf and Φ is the standard normal's."""
         return z
 
     def to_normal(self, y: Array) -> Array:
@@ -39,21 +50,28 @@ class Law:
         return y
 
     def draw(self, rng: np.random.Generator, out: Array) -> None:
+        """Fill a one-dimensional array with samples."""
         rng.standard_normal(out=out)
 
     def _rule(self, nodes: int) -> tuple[Array, Array]:
         return special.roots_hermitenorm(nodes)
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Law) and self.fingerprint == other.fingerprint
+
+    def __hash__(self) -> int:
+        return hash(self.fingerprint)
+
     def __repr__(self) -> str:
         return self.name
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
-        """Laws compare by identity, so a built-in one must come out of a pickle as itself."""
+        """A built-in distribution is pickled as its name, so `NORMAL` stays the only normal one."""
         return super().__reduce_ex__(protocol) if self.name == "marginal" else (named, (self.name,))
 
 
 class Uniform(Law):
-    """On ±√3, which makes its variance 1."""
+    """The uniform distribution on ±√3, whose variance is 1."""
 
     name = "uniform"
     bounds = (-math.sqrt(3), math.sqrt(3))
@@ -73,18 +91,22 @@ class Uniform(Law):
 
 
 class Tabulated(Law):
-    """The quantiles of a scipy distribution, less `origin` and divided by `scale`: its deviation, if it has one."""
+    """A distribution from scipy.stats, less `origin` and divided by `scale`, as a table of its quantiles.
+
+    `scale` is the standard deviation, or half the width of the central 68% if there is none. The arrays `z`, `y` and
+    `weights` have one entry for each quantile, and the weights are probabilities that sum to 1.
+    """
 
     def __init__(self, distribution: Distribution, name: str = "marginal", origin: float = 0.0) -> None:
         self.name, self.distribution = name, distribution
         table = Table(distribution)
         steps = np.linspace(-1, 1, _TABLE_SIZE) * math.asinh(Z_LIMIT / 2)
-        z = 2 * np.sinh(steps)  # closest in the bulk
+        z = 2 * np.sinh(steps)  # The entries are closest together in the bulk.
         x = table.quantiles(z) - origin
         kept = np.isfinite(x)
         self.z, x = z[kept], np.maximum.accumulate(x[kept])
         if self.z.size < 2 or self.z[0] > -_LEAST_REACH or self.z[-1] < _LEAST_REACH:
-            raise ValueError("the distribution's pdf is too rough to give its tails: define the pdf by a formula")
+            raise ValueError("the distribution's pdf is too noisy for its tails to be found: define it by a formula")
         self.weights = np.exp(-(self.z**2) / 2) * np.cosh(steps[kept])
         self.weights /= self.weights.sum()
         support = tuple(float(bound) - origin for bound in table.support)
@@ -97,6 +119,12 @@ class Tabulated(Law):
         self.mean = float(mean / self.scale) if self.tail_index > 1 else math.nan
         self.variance = 1.0 if has_variance else math.inf
         self.bounds = (support[0] / self.scale, support[1] / self.scale)
+        numbers = np.concatenate([self.z, self.y, self.bounds, [self.scale, origin, self.tail_index]])
+        self._digest = hashlib.sha256(numbers.tobytes()).hexdigest()
+
+    @property
+    def fingerprint(self) -> str:
+        return self._digest if self.name == "marginal" else self.name
 
     def from_normal(self, z: Array) -> Array:
         return np.interp(z, self.z, self.y)
@@ -117,7 +145,7 @@ NORMAL, UNIFORM = Law(), Uniform()
 
 
 def from_scipy(distribution: Distribution, origin: float = 0.0) -> tuple[Law, float]:
-    """A law and the scale that turns it into the given distribution, less `origin`."""
+    """An input y and a scale, such that origin + scale·y has the given distribution."""
     require_continuous(distribution)
     if (deviation := normal_deviation(distribution)) and distribution.mean() == origin:
         return NORMAL, deviation
@@ -126,7 +154,7 @@ def from_scipy(distribution: Distribution, origin: float = 0.0) -> tuple[Law, fl
 
 
 def named(name: Any) -> Law:
-    """A built-in law of mean 0 and variance 1. `student:N` has N degrees of freedom; `student` has 10."""
+    """A built-in distribution of mean 0 and variance 1. `student:N` has N degrees of freedom; `student` has 10."""
     name = name.strip().lower() if isinstance(name, str) else name
     if isinstance(name, str) and name.startswith("student:"):
         try:
@@ -140,12 +168,14 @@ def named(name: Any) -> Law:
 @lru_cache(maxsize=16)
 def _named(name: str, freedom: float) -> Law:
     if name == "bimodal":
-        modes = [stats.Normal(mu=centre, sigma=math.sqrt(_HUMP_VARIANCE)) for centre in (-_HUMP, _HUMP)]
-        return Tabulated(stats.Mixture(modes), name)
+        modes = [scipy.stats.Normal(mu=centre, sigma=math.sqrt(_HUMP_VARIANCE)) for centre in (-_HUMP, _HUMP)]
+        return Tabulated(scipy.stats.Mixture(modes), name)
     if name == "skewed":
-        return Tabulated(stats.gamma(4, loc=-2, scale=0.5), name)
+        return Tabulated(scipy.stats.gamma(4, loc=-2, scale=0.5), name)
     if name == "student":
-        law = Tabulated(stats.t(freedom), name if freedom == _USUAL_FREEDOM else f"student:{freedom:g}")
+        # The name keeps every digit, since files and pickles hold nothing else.
+        exact_name = name if freedom == _USUAL_FREEDOM else f"student:{freedom!r}".removesuffix(".0")
+        law = Tabulated(scipy.stats.t(freedom), exact_name)
         law.tail_index = freedom
         return law
     return NORMAL if name == "normal" else UNIFORM
@@ -159,15 +189,20 @@ def gauss_rule(law: Law, nodes: int) -> tuple[Array, Array]:
 
 
 def all_normal(laws: Sequence[Law]) -> bool:
-    """Whether the inputs can be rotated without changing their law."""
+    """Whether every input is normal. Only then can the inputs be rotated without changing their distribution."""
     return all(law is NORMAL for law in laws)
 
 
 def from_normals(laws: Sequence[Law], z: Array) -> Array:
-    """Inputs from unit normals, one law a row."""
+    """The inputs y for standard normals z. Both have a row for each input."""
     return z if all_normal(laws) else np.array([law.from_normal(row) for law, row in zip(laws, z, strict=True)])
 
 
+def to_normals(laws: Sequence[Law], y: Array) -> Array:
+    """The inverse of `from_normals`."""
+    return np.array([law.to_normal(row) for law, row in zip(laws, y, strict=True)])
+
+
 def typical_inputs(laws: Sequence[Law], count: int, width: float = 1.0) -> Array:
-    """A fixed set of typical inputs, for choosing axes and for diagnosis. Never for an estimate."""
+    """Fixed samples with shape (inputs, count), for choosing axes and for diagnosis, but never for an estimate."""
     return from_normals(laws, width * np.random.default_rng(0).standard_normal((len(laws), count)))

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import eigvalsh_tridiagonal
+import scipy
 
 from ..arrays import Array
 
@@ -35,13 +35,13 @@ class Recurrence(NamedTuple):
 
         Christoffel's formula, weight = 1/Σ P_k(node)², keeps the far nodes' tiny weights accurate.
         """
-        nodes = eigvalsh_tridiagonal(self.a, self.b[:-1])
+        nodes = scipy.linalg.eigvalsh_tridiagonal(self.a, self.b[:-1])
         with np.errstate(over="ignore"):
             return nodes, 1 / np.sum(Recurrence(self.a[:-1], self.b[:-1]).values(nodes) ** 2, axis=0)
 
 
 def lanczos(points: Array, weights: Array, degree: int) -> Recurrence:
-    """The recurrence of the law that puts `weights` on `points`, by Lanczos' method.
+    """The recurrence of the distribution that puts `weights` on `points`, by Lanczos' method.
 
     Row k of the basis is √weights·P_k(points). The next is x times it, made orthogonal to the others and of length 1.
     """

@@ -1,4 +1,4 @@
-"""The expected number of entries into the collision sphere: NASA's "3D Nc". See `encounter.flux`."""
+"""The entry for the collision rate, NASA's "3D Nc", whose machinery is in `pcexplore.rate`."""
 
 from ..arrays import Array
 from ..checks import NotApplicable
@@ -10,17 +10,16 @@ from . import verdict
 from .estimate import Estimate, Verdict
 from .settings import Settings
 
-_NOTABLE_REPEATS = 0.002  # of the entries: one of those that are followed
-_NOTABLE_START = 0.01  # of Pc
-_NOTABLE_MISLED = 0.1  # of the entries
+_NOTABLE = 0.01  # A part of the result gets a note if it is over this share, which is the method's own accuracy.
+_NOTABLE_MISLED = 0.1  # It takes this share of false entries to explain a result that is not trusted.
 
 
 def _flux(scenario: Scenario) -> Flux:
     cloud = cloud_of(scenario)
     if not cloud.laws:
-        raise NotApplicable("with no uncertainty, there is no collision rate")
+        raise NotApplicable("there is no collision rate, because neither object has any uncertainty")
     if not all_normal(cloud.laws):
-        raise NotApplicable("the collision rate does not apply: it needs normal errors, and these are not")
+        raise NotApplicable("the collision rate needs normal errors, and this uncertainty distribution is not normal")
     return flux_of(cloud, scenario.radius_m)
 
 
@@ -31,24 +30,28 @@ def against_time(scenario: Scenario) -> tuple[Array, Array]:
 
 
 def estimate(scenario: Scenario, settings: Settings) -> Estimate:
+    """The expected number of entries into the collision sphere, which is Pc unless some of them are repeats."""
     flux = _flux(scenario)
     pc = min(flux.count, 1.0)
 
     def causes() -> list[str]:
         misled = flux.entries.weight @ (flux.entries.visits == 0)
         if misled > _NOTABLE_MISLED:
-            return [f"The cloud is too bent for a normal law: {misled:.0%} of the entries do not happen."]
-        return [] if flux.converged else ["The rate could not be resolved at every time."]
+            return [f"The cloud is too curved for this method: {misled:.0%} of the collisions it counts do not happen."]
+        return [] if flux.converged else ["The collision rate could not be computed accurately at every time."]
 
     def judge() -> Verdict:
         notes = []
-        if flux.repeats > _NOTABLE_REPEATS:
+        if flux.repeats > _NOTABLE:
             notes.append(
-                f"It is an upper bound, since draws can enter twice: of the {flux.count:.3g} "
-                f"entries expected, about {max(flux.repeats, 0.01):.0%} are repeats."
+                "This is an upper bound on Pc, because the objects can come within the radius more than once. "
+                f"Of the {flux.count:.3g} entries expected, about {flux.repeats:.0%} are repeats."
             )
-        if flux.at_start > _NOTABLE_START * flux.count:
-            notes.append(f"It includes the probability of {flux.at_start:.3g} that the window opens on a collision.")
+        if flux.at_start > _NOTABLE * flux.count:
+            notes.append(
+                f"This includes a probability of {flux.at_start:.3g} that the objects are already within the radius "
+                "when the window opens."
+            )
         return verdict.checked(scenario, pc, notes, causes)
 
     return Estimate("rate", pc, judge)

@@ -1,69 +1,165 @@
-"""The rate at which the cloud enters the collision sphere, through the whole window.
+"""The flux of probability into the collision sphere, through the whole window.
 
-    rate(t) = ∮ p(r; t) E[max(0, −n·v) | r] dA,   over |r| = R with the outward normal n
-
-Its integral, plus the probability of starting inside, is the expected number of entries, Nc. This
-is the "3D Nc" of D. Hall, "Expected Collision Rates for Tracked Satellites", Journal of Spacecraft
-and Rockets 58(3), 2021, https://doi.org/10.2514/1.A34919. The errors must be normal.
+1. `linear_models` makes the relative state normal at each time. A long cloud bends with the orbit, so each model is
+   made about the most probable inputs that collide then, and not about the cloud's centre.
+2. `LinearModels.inward_flux` gives the rate at those times.
+3. `Flux` refines the times until every peak of the rate is resolved, and integrates it.
+4. `Flux.entries` follows typical entries on the true dynamics, to see how many of them are repeats.
 """
 
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from scipy import special
-from scipy.interpolate import PchipInterpolator
-from scipy.stats import qmc
 
+from .. import progress
 from ..arrays import Array
 from ..encounter.cloud import Cloud
-from ..encounter.collisions import most_probable_collisions
+from ..encounter.collisions import linearised_state, most_probable_collisions
 from ..encounter.surrogate import CHECKED_DRAWS, Surrogate, on_surrogate
-from ..inputs.most_probable import MAX_DEVIATIONS
+from ..inputs.most_probable import BLUR, MAX_DEVIATIONS, principal_axes, sphere_point
+from ..inputs.sobol import scrambled_net
 from ..orbits import approach
 from . import sphere
-from .linearisation import Overlap, overlap
 
-_SCAN_PARTS = 3  # of each of the cloud's scan steps, in the first mesh
-_PARTS = 4  # into which an interval is split
-_MOST_ROUNDS, _MOST_TIMES = 16, 3000
-_SHORTEST_S = 1e-9
-_NEGLIGIBLE = 16.0  # a fall of the density's exponent from its highest
-_RESOLVED = 3.0  # the most that the exponent may change within an interval
-_TOLERANCE = 2e-4  # on each interval's trapezium, as a share of the whole
-_TIMES_AT_ONCE = 32  # so that their rules stay in cache
-_FOLLOWED = 512  # entries that are followed on the dynamics
-_BETWEEN = 17  # times at which to look between two minima
+_SETTLED = 3e-3  # A model is settled once its inputs move by less than this many standard deviations.
+_FULL_STEPS, _MOST_STEPS = 6, 30  # After the first few, the steps are halved, in case they circle.
+_HOPELESS = 100 * MAX_DEVIATIONS  # A model that is still this far from the sphere after the full steps is given up.
+_LEAST_BLUR_M = 1e-5  # However small the radius, a cloud stays thicker than the rounding errors of a long flight.
+_PARTS = 3  # An interval of time is split into this many, both in the first mesh and when it is refined.
+_MOST_TIMES, _SHORTEST_S = 3000, 1e-9  # These end the refinement of a rate that is too noisy to resolve.
+_NEGLIGIBLE_FALL = 16.0  # A time is left out if the density's exponent is this far below its highest: 1e-7 of it.
+_RESOLVED_FALL = 3.0  # An interval over which the exponent changes by more than this could hide a peak.
+_TOLERANCE = 2e-4  # The trapezium rule's error on each interval, as a share of the whole, keeps the sum within 1%.
+_TIMES_AT_ONCE = 32  # The rules for this many times fit in the processor's cache.
+_FOLLOWED = 512  # This many entries are followed, so that repeats show from about 0.2%.
+_BETWEEN = 17  # The distance is checked at this many times between two minima.
+
+
+class LinearModels(NamedTuple):
+    """The relative state at several times, as a linear function of standard normal inputs z.
+
+        position = mean + sizes·(directions z),     velocity = velocity + slopes z
+
+    Vectors are in the principal axes of the position's covariance, with the widest first.
+    """
+
+    time_s: Array  # (times,)
+    z: Array  # (times, inputs): the inputs about which the motion is linearised
+    turn: Array  # (times, 3, 3): the rotation from inertial axes to the principal ones
+    mean_m: Array  # (times, 3)
+    sizes_m: Array  # (times, 3): the standard deviations of the position
+    sigma_m: Array  # (times, 3): the same, blurred so that none is zero
+    directions: Array  # (times, 3, inputs), with orthonormal rows
+    velocity_mps: Array  # (times, 3)
+    slopes_mps: Array  # (times, 3, inputs)
+    deviations: Array  # (times,): from the mean to the sphere, negative inside, and infinite if there is no model
+    trend: Array  # (times,): the change of `deviations` per second
+    settled: Array  # (times,): whether the iteration has converged
+
+    def rows(self, chosen: Array) -> "LinearModels":
+        """The models at the chosen times."""
+        return LinearModels(*(column[chosen] for column in self))
+
+    def inputs_at(self, points_m: Array) -> Array:
+        """The mean of the inputs, (times, inputs), given a position at each time."""
+        return np.einsum("ti,tik->tk", (points_m - self.mean_m) * self.sizes_m / self.sigma_m**2, self.directions)
+
+    def inward_flux(self, radius_m: float) -> tuple[sphere.Patches, Array]:
+        """A rule on the sphere, and the mean inward speed  E[max(0, −n·v) | r]  at its points.
+
+        Given r, the inward speed is normal, with a mean m and a deviation s, and that mean is
+        m Φ(m/s) + s φ(m/s).
+        """
+        rule = sphere.patches(self.sigma_m, sphere_point(self.mean_m, self.sigma_m, radius_m), radius_m)
+        # Condition the velocity on the position: `gain` is the regression of one on the other.
+        along = self.slopes_mps @ self.directions.mT
+        gain = along * (self.sizes_m / self.sigma_m**2)[:, None]
+        explained = gain @ (along * self.sizes_m[:, None]).mT
+        covariance = self.slopes_mps @ self.slopes_mps.mT - explained
+        own, normal = rule.owner, rule.points / radius_m
+        velocity = self.velocity_mps[own, :, None] + gain[own] @ (rule.points - self.mean_m[own, :, None])
+        inward = -np.einsum("pin,pin->pn", normal, velocity)
+        spread = np.sqrt(np.maximum(np.einsum("pin,pin->pn", normal, covariance[own] @ normal), 1e-60))
+        ratio = inward / spread
+        return rule, inward * special.ndtr(ratio) + spread * np.exp(-(ratio**2) / 2) / np.sqrt(2 * np.pi)
+
+
+def _linearised(cloud: Cloud, radius_m: float, time_s: Array, z: Array) -> tuple[LinearModels, Array]:
+    """The models about `z`, and the most probable inputs that each puts in the ball, along its principal axes."""
+    state, jacobian = linearised_state(cloud, z.T, time_s)
+    lost = np.isnan(jacobian.sum(axis=(1, 2)))
+    state[lost], jacobian[lost] = radius_m, 0
+    centre = state - np.einsum("tik,tk->ti", jacobian, z)
+    turn, sizes, directions = principal_axes(jacobian[:, :3])
+    mean, velocity = (np.einsum("tij,tj->ti", turn, part) for part in (centre[:, :3], centre[:, 3:]))
+    sigma, slopes = np.hypot(sizes, max(BLUR * radius_m, _LEAST_BLUR_M)), turn @ jacobian[:, 3:]
+    top = sphere_point(mean, sigma, radius_m)
+    # The sphere comes closer as fast as the inputs that touch it move towards its centre.
+    touching = -top.multiplier[:, None] * sizes * top.point
+    moving = velocity + np.einsum("tik,tjk,tj->ti", slopes, directions, touching)
+    trend = np.sum(top.point * moving, axis=1) / np.linalg.norm(sigma * top.point, axis=1)
+    deviations = np.where(lost, np.inf, top.deviations)
+    models = LinearModels(time_s, z, turn, mean, sizes, sigma, directions, velocity, slopes, deviations, trend, lost)
+    return models, top.inputs(sizes)
+
+
+def linear_models(cloud: Cloud, radius_m: float, time_s: Array, guess: Array) -> LinearModels:
+    """At each time, move from `guess` to the most probable colliding inputs of the linear model, and repeat.
+
+    This is the Gauss-Newton method of `most_probable_points`, but it also keeps the times at which nothing can collide,
+    since their distance from the sphere shows where a peak may hide.
+    """
+    found, by_axis = _linearised(cloud, radius_m, time_s.copy(), guess.copy())
+    models, active = found, np.arange(time_s.size)
+    for iteration in range(_MOST_STEPS):
+        progress.tick()
+        # Each axis is limited by itself: a thin one that is far out must not hold back the move along the cloud.
+        step = np.einsum("ti,tik->tk", np.clip(by_axis, -MAX_DEVIATIONS, MAX_DEVIATIONS), models.directions) - models.z
+        late = iteration >= _FULL_STEPS
+        hopeless = (np.abs(by_axis[:, 0]) > 2 * MAX_DEVIATIONS) | (late & (models.deviations > _HOPELESS))
+        going = ~(models.settled | hopeless | (np.linalg.norm(step, axis=1) < _SETTLED))
+        found.settled[active] = ~going
+        active, z = active[going], (models.z + (step / 2 if late else step))[going]
+        if not active.size:
+            break
+        models, by_axis = _linearised(cloud, radius_m, time_s[active], z)
+        for whole, part in zip(found, models, strict=True):
+            whole[active] = part
+    return found
 
 
 class Entries(NamedTuple):
     """Typical entries into the sphere, followed on the dynamics."""
 
-    z: Array  # a column each
-    time_s: Array
-    weight: Array  # they sum to 1
-    visits: Array  # how often those inputs enter in the window: 0 if the linear model misled
+    z: Array  # (inputs, entries)
+    time_s: Array  # (entries,)
+    weight: Array  # (entries,), summing to 1
+    visits: Array  # (entries,): how often those inputs truly enter in the window, or 0 if the linear model misled
 
 
 class Flux:
-    """The rate on a mesh of times that is refined until it resolves every peak."""
+    """The rate on a mesh of times that is refined until it resolves every peak.
+
+    `rate` holds its value (1/s) at each of the rising times `time_s`. `at_start` is the probability of being inside
+    when the window opens, and `count` is Nc, which includes it.
+    """
 
     def __init__(self, cloud: Cloud, radius_m: float) -> None:
         self.cloud, self.radius_m = cloud, radius_m
-        self.models = overlap(cloud, radius_m, *self._first_mesh())
+        self.models = linear_models(cloud, radius_m, *self._first_mesh())
         self.rate = self._rates(self.models)
         start = self.models.rows(np.array(0))
         inside = start.deviations < 0 or self._matters(start.deviations)
         self.at_start = sphere.ball_mass(start.mean_m, start.sigma_m, radius_m) if inside else 0.0
-        for _ in range(_MOST_ROUNDS):
-            coarse = np.flatnonzero(self._coarse())
-            if not coarse.size or self.time_s.size > _MOST_TIMES:
-                break
+        while (coarse := np.flatnonzero(self._coarse())).size and self.time_s.size <= _MOST_TIMES:
             self._split(coarse)
-        # PCHIP is of higher order than the trapezium, and never negative.
+        # A monotone cubic through the points is more accurate than the trapezium rule, and is never negative.
         peak = float(self.rate.max()) or 1.0
         with np.errstate(over="ignore"):
-            curve = PchipInterpolator(self.time_s, self.rate / peak)
+            curve = scipy.interpolate.PchipInterpolator(self.time_s, self.rate / peak)
         self.count = self.at_start + peak * float(curve.integrate(*self.time_s[[0, -1]]))
         astray = ~self.models.settled & self._matters(self.models.deviations)
         self.converged = not coarse.size and not astray.any()
@@ -81,7 +177,7 @@ class Flux:
     def _first_mesh(self) -> tuple[Array, Array]:
         """Times across the window, and closing in on each brief pass, with a guess of the inputs at each."""
         cloud, scan = self.cloud, self.cloud.scan_times
-        times = np.interp(np.arange(_SCAN_PARTS * (scan.size - 1) + 1) / _SCAN_PARTS, np.arange(scan.size), scan)
+        times = np.interp(np.arange(_PARTS * (scan.size - 1) + 1) / _PARTS, np.arange(scan.size), scan)
         spacing, guesses = np.diff(times).min(), np.zeros((times.size, len(cloud.laws)))
         passes = [(point.label, point.z[: len(cloud.laws)]) for point in most_probable_collisions(cloud, self.radius_m)]
         for time_s, z in [*passes, (float(cloud.nominal.time_s), guesses[0])]:
@@ -97,9 +193,9 @@ class Flux:
     def _matters(self, deviations: Array) -> Array:
         """Whether the density on the sphere is within reach of its highest so far."""
         least = min(np.abs(self.models.deviations).min(), MAX_DEVIATIONS)
-        return deviations**2 < least**2 + 2 * _NEGLIGIBLE
+        return deviations**2 < least**2 + 2 * _NEGLIGIBLE_FALL
 
-    def _rates(self, models: Overlap) -> Array:
+    def _rates(self, models: LinearModels) -> Array:
         rates, wanted = np.zeros(models.time_s.size), np.flatnonzero(self._matters(models.deviations))
         for first in range(0, wanted.size, _TIMES_AT_ONCE):
             some = wanted[first : first + _TIMES_AT_ONCE]
@@ -108,7 +204,7 @@ class Flux:
         return rates
 
     def _coarse(self) -> Array:
-        """The intervals that may hide a peak, or on which the rate bends too much."""
+        """For each interval, whether it may hide a peak, or the rate bends too much on it."""
         length, signed = np.diff(self.time_s), np.minimum(self.models.deviations, 1e100)
         size, trend = np.abs(signed), np.sign(signed) * self.models.trend
         low, high = np.minimum(size[:-1], size[1:]), np.maximum(size[:-1], size[1:])
@@ -117,8 +213,9 @@ class Flux:
         crossing_s = (size[:-1] - size[1:] + trend[1:] * length) / np.where(valley, np.diff(trend), 1)
         floor = size[:-1] + trend[:-1] * np.clip(crossing_s, 0, length)
         low = np.where(valley, np.clip(floor, 0, low), low) * (signed[:-1] * signed[1:] > 0)
-        hidden = self._matters(low) & (high**2 - low**2 > 2 * _RESOLVED)
+        hidden = self._matters(low) & (high**2 - low**2 > 2 * _RESOLVED_FALL)
 
+        # The trapezium rule's error on an interval of length h is h³ |rate″| / 12.
         bend = np.pad(2 * np.abs(np.diff(np.diff(self.rate) / length)) / (length[:-1] + length[1:]), 1)
         error = length**3 / 12 * np.maximum(bend[:-1], bend[1:])
         total = self.at_start + np.trapezoid(self.rate, self.time_s)
@@ -128,16 +225,18 @@ class Flux:
         shares = np.arange(1, _PARTS) / _PARTS
         times = self.time_s[intervals, None] + np.diff(self.time_s)[intervals, None] * shares
         nearer = intervals + (self.models.deviations[intervals + 1] < self.models.deviations[intervals])
-        added = overlap(self.cloud, self.radius_m, times.ravel(), np.repeat(self.models.z[nearer], shares.size, axis=0))
+        added = linear_models(
+            self.cloud, self.radius_m, times.ravel(), np.repeat(self.models.z[nearer], shares.size, axis=0)
+        )
         order = np.argsort(np.append(self.time_s, added.time_s))
-        self.models = Overlap(*map(np.concatenate, zip(self.models, added, strict=True))).rows(order)
+        self.models = LinearModels(*map(np.concatenate, zip(self.models, added, strict=True))).rows(order)
         self.rate = np.append(self.rate, self._rates(added))[order]
 
     @cached_property
     def entries(self) -> Entries:
-        """Spread over times, places and inputs by a fixed Sobol net, so that they never vary."""
+        """Entries spread over times, places and inputs by fixed Sobol points, so that they never vary."""
         cloud, inputs = self.cloud, len(self.cloud.laws)
-        net = qmc.Sobol(2 + inputs, rng=0).random(_FOLLOWED)
+        net = scrambled_net(2 + inputs, _FOLLOWED).T
         mass = self.rate * self.spans_s
         if not mass.any():
             return Entries(np.empty((inputs, 0)), np.empty(0), np.empty(0), np.empty(0))
@@ -148,10 +247,11 @@ class Flux:
             own, wanted = np.flatnonzero(rule.owner == i), which == i
             patch, node = np.divmod(_pick(rule.weights[own] * speed[own], net[wanted, 1]), speed.shape[1])
             points[wanted], expected[wanted] = rule.points[own[patch], :, node], speed[own[patch], node]
-        # Any inputs, moved along the cloud's axes until they give that point.
+        # Take any inputs, and move them along the cloud's axes until they give that point.
         models, free = self.models.rows(when[which]), special.ndtri(net[:, 2:])
         z = free + models.inputs_at(points - models.sizes_m * np.einsum("tik,tk->ti", models.directions, free))
         velocity = models.velocity_mps + np.einsum("tik,tk->ti", models.slopes_mps, z)
+        # The point was picked by its mean inward speed, so the weight is these inputs' own speed over that mean.
         weight = np.maximum(-np.sum(points * velocity, axis=1) / self.radius_m / expected, 1e-12)
         return Entries(z.T, models.time_s, weight / weight.sum(), _visits(cloud, z.T, self.radius_m))
 
@@ -190,9 +290,9 @@ def _pick(weights: Array, uniforms: Array) -> Array:
     return np.searchsorted(totals, uniforms * totals[-1])
 
 
-@lru_cache(maxsize=16)
+@progress.cached(16)
 def flux_on(cloud: Cloud, radius_m: float) -> Flux:
-    """On this very cloud, which may be a mapped one."""
+    """The flux of this very cloud, which may be a `Surrogate`."""
     return Flux(cloud, radius_m)
 
 
@@ -200,7 +300,7 @@ def _map_holds(mapped: Surrogate, flux: Flux) -> bool:
     return mapped.holds_at(flux.entries.z[:, :CHECKED_DRAWS], flux.entries.time_s[:CHECKED_DRAWS])
 
 
-@lru_cache(maxsize=16)
+@progress.cached(16)
 def flux_of(cloud: Cloud, radius_m: float) -> Flux:
-    """Through a checked map if the force model is integrated."""
+    """The flux of a cloud. If its force model is integrated, a checked Taylor map stands in for the dynamics."""
     return on_surrogate(cloud, lambda used: flux_on(used, radius_m), _map_holds)

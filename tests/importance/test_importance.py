@@ -10,8 +10,8 @@ from benchmarks.timing import forget_results
 from pcexplore import steps
 from pcexplore.encounter import surrogate
 from pcexplore.encounter.cloud import cloud_of
-from pcexplore.importance import run as aimed
-from pcexplore.importance.gaussian_mixture import Bells
+from pcexplore.importance import run
+from pcexplore.importance.normal_mixture import NormalMixture
 from pcexplore.importance.reach import reach
 from pcexplore.inputs.laws import from_normals, named
 from pcexplore.methods import importance
@@ -32,8 +32,8 @@ def test_it_is_within_one_percent_however_large_or_small_pc_is(miss, radius):
 @pytest.mark.parametrize("miss", [5, 60, 125])
 def test_its_interval_covers_the_truth_about_95_times_in_100(miss):
     scenario, truth = crossing(miss, ROUND, 15), stats.ncx2(2, (miss / 20) ** 2).cdf(0.75**2)
-    runs = [pcx.probability(scenario, "importance", seed=seed) for seed in range(150)]
-    assert 0.89 <= np.mean([run.low <= truth <= run.high for run in runs]) < 1
+    estimates = [pcx.probability(scenario, "importance", seed=seed) for seed in range(150)]
+    assert 0.89 <= np.mean([each.low <= truth <= each.high for each in estimates]) < 1
 
 
 def test_it_finds_the_corner_of_a_bounded_law():
@@ -94,13 +94,13 @@ def fresh():
 
 
 @pytest.mark.parametrize("law", ["normal", "uniform", "bimodal", "skewed"])
-def test_the_bells_draw_from_the_density_that_they_state(law):
+def test_the_normal_mixture_samples_from_the_density_that_it_states(law):
     rng, laws = np.random.default_rng(1), [named(law)] * 5
     errors = np.tile(4 * np.eye(3), (4, 1, 1))
-    bells = Bells(laws, np.arange(1.0, 5), rng.normal(size=(4, 3)), rng.normal(size=(4, 3, 5)), errors)
-    z, placed = bells.draw(rng.random((6, 100_000)))
+    mixture = NormalMixture(laws, np.arange(1.0, 5), rng.normal(size=(4, 3)), rng.normal(size=(4, 3, 5)), errors)
+    z, placed = mixture.draw(rng.random((6, 100_000)))
     in_box = placed & (np.abs(z) < 1).all(axis=0)
-    assert np.sum(1 / bells.ratio(z[:, in_box])) / 100_000 == pytest.approx(special.erf(0.5**0.5) ** 5, rel=0.03)
+    assert np.sum(1 / mixture.ratio(z[:, in_box])) / 100_000 == pytest.approx(special.erf(0.5**0.5) ** 5, rel=0.03)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -166,7 +166,7 @@ def test_a_region_that_the_search_misses_is_found_by_the_scan_of_the_window(fres
     scenario = pcx.load("example:drifting", radius=0.5)
     expected = pcx.probability(scenario, "importance").pc
     forget_results()
-    monkeypatch.setattr(aimed, "most_probable_collisions", blind)
+    monkeypatch.setattr(run, "most_probable_collisions", blind)
     assert pcx.probability(scenario, "importance").pc == pytest.approx(expected, rel=0.03)
 
 
@@ -176,10 +176,10 @@ def misreport_the_rate(monkeypatch):
         flux.count *= 2
         return flux
 
-    monkeypatch.setattr(importance, "flux_of", doubled)
+    monkeypatch.setattr(run, "flux_of", doubled)
 
 
-@pytest.mark.parametrize(("radius", "settled_by"), [(30, "plain draws settled it"), (0.5, "a wider search")])
+@pytest.mark.parametrize(("radius", "settled_by"), [(30, "plain Monte Carlo samples support"), (0.5, "a wider search")])
 def test_a_disagreement_with_the_rate_is_settled_before_it_is_trusted(radius, settled_by, fresh, monkeypatch):
     scenario = pcx.load("example:drifting", radius=radius)
     misreport_the_rate(monkeypatch)
@@ -191,10 +191,18 @@ def test_a_disagreement_with_the_rate_is_settled_before_it_is_trusted(radius, se
 
 def test_a_disagreement_that_nothing_settles_leaves_neither_trusted(fresh, monkeypatch):
     scenario = pcx.load("example:drifting", radius=0.5)
-    for name in ("_aimed_mixture", "_cornered_mixture"):  # with no aim, no run is firm
-        monkeypatch.setattr(aimed, name, lambda cloud, radius_m, seed, *_: aimed._mixture(cloud, radius_m, seed))
+    for name in ("_first_sampler", "_second_sampler"):  # with no aim, no run is firm
+        monkeypatch.setattr(
+            run, name, lambda cloud, radius_m, seed, *_, **__: run._plain_sampler(cloud, radius_m, seed)
+        )
     for method in ("importance", "rate"):
         assert not pcx.probability(scenario, method).trusted
+
+
+def test_it_says_where_the_rate_could_not_give_a_second_opinion():
+    slow, fast = (pcx.load(f"example:{name}", uncertainty="skewed") for name in ("drifting", "routine"))
+    assert "cannot check this result" in pcx.probability(slow, "importance").notes[0]
+    assert not any("cannot check" in note for note in pcx.probability(fast, "importance").notes)
 
 
 def test_a_fast_encounters_verdict_does_not_wait_for_the_rate(fresh, monkeypatch):

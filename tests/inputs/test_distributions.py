@@ -1,6 +1,8 @@
 """A user's distribution is checked against its own density, and is then right or refused."""
 
+import copy
 import math
+import pickle
 
 import heyoka as hy
 import numpy as np
@@ -145,3 +147,29 @@ def test_what_is_not_one_distribution_is_the_wrong_type(wrong):
 def test_bad_parameters_are_refused(wrong):
     with pytest.raises(ValueError, match="parameters"):
         pcx.density_from_moments([1, 2], wrong)
+
+
+@pytest.mark.parametrize("name", [*laws.NAMES, "student:5", "student:5.00000001"])
+def test_scenarios_stay_equal_when_their_distribution_has_left_the_cache(name):
+    first = pcx.load("paper:1", uncertainty=name)
+    laws._named.cache_clear()
+    for same in (pcx.load("paper:1", uncertainty=name), pickle.loads(pickle.dumps(first)), copy.deepcopy(first)):
+        assert same == first
+        assert hash(same) == hash(first)
+        assert same.primary.uncertainty.law == name
+
+
+def test_a_students_name_keeps_every_digit_through_a_file(tmp_path):
+    pcx.load("paper:1", uncertainty="student:4.0000001").save(tmp_path / "saved.json")
+    assert pcx.load(tmp_path / "saved.json").primary.uncertainty.laws[0].tail_index == 4.0000001
+    assert laws.named("student:4.0000001") != laws.named("student:4") == laws.named("student:4.0")
+
+
+def test_marginals_are_equal_only_if_they_are_the_same_distribution():
+    def errors(marginal):
+        return pcx.Uncertainty.from_marginals([marginal, None, None])
+
+    first = errors(stats.norm(8, 2))
+    assert first == errors(stats.norm(loc=8, scale=2)) == pickle.loads(pickle.dumps(first))
+    others = [stats.norm(-8, 2), stats.norm(8 + 1e-9, 2), stats.laplace(8, 2**0.5)]
+    assert len({first, *map(errors, others)}) == 4

@@ -10,6 +10,7 @@ from scipy import stats
 
 import pcexplore as pcx
 from pcexplore import steps
+from pcexplore.inputs.most_probable import sphere_point
 from pcexplore.methods import rate
 from pcexplore.rate import sphere
 from tests.methods.test_methods import LOW_ORBIT, crossing, flat_pc
@@ -26,7 +27,7 @@ def test_a_round_clouds_density_on_the_sphere_is_that_of_a_noncentral_chi(decade
     ring = np.cos(latitude)
     mean = distance * np.array([[ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)]])
     sigmas = np.full((1, 3), sigma)
-    found = sphere.patches(sigmas, sphere.summit(mean, sigmas, 1.0), 1.0).weights.sum()
+    found = sphere.patches(sigmas, sphere_point(mean, sigmas, 1.0), 1.0).weights.sum()
     bells = stats.norm(distance, sigma).pdf(1) - stats.norm(-distance, sigma).pdf(1)
     assert found == pytest.approx(bells / distance, rel=3e-3, abs=0)
 

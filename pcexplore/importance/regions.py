@@ -1,0 +1,204 @@
+"""A proposal about one most probable collision: its samples are placed straight inside the collision ball."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .. import progress
+from ..arrays import Array
+from ..inputs.laws import Law, from_normals
+from ..inputs.most_probable import Ellipse, Miss, Point, TruncatedNormal, leading_axes, transform_slopes
+
+
+class Variant(NamedTuple):
+    """One way in which a region samples u. Each is a component of the sampler's mixture."""
+
+    margin: float  # This enlarges the ball, to allow for the linear model's error.
+    shifted: bool  # Whether u is centred on the most probable point, and not on zero.
+    share: float  # Its share of the region's samples, before the shares are fitted.
+
+
+VARIANTS = (
+    Variant(1, False, 0.25),
+    Variant(1, True, 0.15),
+    Variant(1.03, False, 0.2),
+    Variant(1.3, False, 0.12),
+    Variant(1.3, True, 0.1),
+    Variant(4, True, 0.08),
+    Variant(1e9, True, 0.1),  # This one ignores the model, and so covers the samples for which it failed.
+)
+FIRST_SHARES = np.array([variant.share for variant in VARIANTS])
+
+LARGEST_LOG = 690.0  # The exponential of this is still a float.
+_SAMPLES_PER_PARAMETER = 3  # A fit to this many hits for each parameter is believed as much as the first guess.
+_WIDE_SHARE = 0.1  # This share of the samples of w comes from a wider normal, which bounds the weights.
+_ADDED_VARIANCES = (1e-12, 0.8)  # The first keeps the narrow normal's covariance positive, and the second widens it.
+_LARGEST_SLOPE = 1e6  # In radii per standard deviation. A steeper slope would spoil a matrix inverse.
+_PULL = 0.05  # Moving u by one standard deviation costs this many squared radii: too little to hold it off the ball.
+_MOST_STEPS = 12  # The few samples that need more Gauss-Newton steps are left to the wider variants.
+_SETTLED = 0.3  # A step that moves the miss by less than this many radii is within the linear model's range.
+_BACKTRACK = 3.0  # A step that made things worse is divided by this.
+_LONGEST_STEP = 3.0  # A step is at most this many standard deviations, plus the way already come.
+_NOWHERE = 1e6  # A sample that never gave a finite miss is put this many radii away, where its ellipse is empty.
+_RIDGE = 1e-14  # This keeps the determinant positive when the two slopes are parallel.
+
+
+def credibility(effective_hits: Any, parameters: int) -> Any:
+    """How far, from 0 to 1, to move a proposal's parameters towards those fitted to this many hits."""
+    return effective_hits / (effective_hits + _SAMPLES_PER_PARAMETER * parameters)
+
+
+class Region:
+    """A proposal that splits z into u, the two directions that move the miss most, and the rest, w.
+
+    A sample takes w from a normal distribution, solves for the u that brings the miss to zero, and linearises there.
+    It then takes u from the ellipse that the linear model puts in the ball: u2 within the ellipse's span, and u1
+    within its chord. With the standard normal density φ and a variant's shift s,
+
+        q(z) = q(w) · φ(u2 − s2) / P(span) · φ(u1 − s1) / P(chord).
+
+    Only the efficiency depends on the solution for u: this density is exact whatever that is.
+    """
+
+    def __init__(self, miss: Miss, laws: Sequence[Law], point: Point, radius: float) -> None:
+        jacobian = point.jacobian * transform_slopes(laws, point.z[:, None])[:, 0]
+        self._axes, self._laws = leading_axes(jacobian, laws)
+        self._solver = _Solver(miss, self._laws, self._axes, point, radius)
+        centre = self._axes.T @ point.z
+        self._radii = radius * np.array([variant.margin for variant in VARIANTS])
+        self._shifts = np.outer(centre[:2], [variant.shifted for variant in VARIANTS])
+        # Any part of the miss that u cannot cancel confines w. To allow for it, treat the ball as a measurement of the
+        # miss, with the radius for its error.
+        slopes = jacobian @ self._axes / radius
+        slopes *= min(1, _LARGEST_SLOPE / np.abs(slopes).max(initial=1))
+        covariance = np.linalg.inv(np.eye(len(laws)) + slopes.T @ slopes)
+        self._set_normal(centre[2:], covariance[2:, 2:])
+
+    def _set_normal(self, mean: Array, covariance: Array) -> None:
+        self._mean, self._covariance = mean, covariance
+        self._roots = [np.linalg.cholesky(covariance + added * np.eye(mean.size)) for added in _ADDED_VARIANCES]
+
+    def adapt(self, z: Array, weights: Array) -> None:
+        """Move the distribution of w towards these weighted hits, as far as their number justifies."""
+        if not weights.max(initial=0) > 0:
+            return
+        weights = weights / weights.sum()
+        w, effective = (self._axes.T @ z)[2:], 1 / (weights @ weights)
+        mean = self._mean + (w @ weights - self._mean) * credibility(effective, len(w))
+        spread = (w - mean[:, None]) * weights @ (w - mean[:, None]).T
+        trust = credibility(effective, len(w) ** 2)
+        self._set_normal(mean, self._covariance + (spread - self._covariance) * trust)
+
+    def draw(self, uniforms: Array, variants: Array) -> tuple[Array, Array, Ellipse]:
+        """Samples z from uniforms of shape (inputs + 1, samples), and from the number of each sample's variant.
+
+        Also returns whether each sample exists, since its ellipse may be empty, and the ellipses.
+        """
+        for_u1, for_u2, for_width = uniforms[:3]
+        normals = special.ndtri(uniforms[3:])
+        narrow, wide = (root @ normals for root in self._roots)
+        w = self._mean[:, None] + np.where(for_width < _WIDE_SHARE, wide, narrow)
+        ellipse = self._solver.ellipse(w)
+        radius, shift = self._radii[variants], self._shifts[:, variants]
+        span = TruncatedNormal(self._laws[1], ellipse.span(radius), shift[1])
+        z2 = span.draw(for_u2)
+        chord = TruncatedNormal(self._laws[0], ellipse.chord(radius, self._laws[1].from_normal(z2)), shift[0])
+        z = self._axes @ np.vstack([chord.draw(for_u1), z2, w])
+        return z, (span.mass > 0) & (chord.mass > 0), ellipse
+
+    def ratios(self, z: Array, ellipse: Ellipse | None = None) -> Array:
+        """q(z) / φ(z), with shape (variants, samples). Giving the ellipses from `draw` saves finding them again."""
+        turned = self._axes.T @ z
+        (z1, z2), w = turned[:2], turned[2:]
+        ellipse = ellipse or self._solver.ellipse(w)
+        radius, shift = self._radii[:, None], self._shifts[:, :, None]
+        span = TruncatedNormal(self._laws[1], ellipse.span(radius), shift[1])
+        chord = TruncatedNormal(self._laws[0], ellipse.chord(radius, self._laws[1].from_normal(z2)), shift[0])
+        inside = (span.low < z2) & (z2 < span.high) & (chord.low < z1) & (z1 < chord.high)
+        log_ratio = self._log_ratio_of_w(w) + np.sum(shift * (turned[:2, None] - shift / 2), axis=0)
+        log_ratio -= np.log(np.maximum([span.mass, chord.mass], np.finfo(float).tiny)).sum(axis=0)
+        return np.where(inside, np.exp(np.minimum(log_ratio, LARGEST_LOG)), 0)
+
+    def _log_ratio_of_w(self, w: Array) -> Array:
+        logs = []
+        for share, root in zip((1 - _WIDE_SHARE, _WIDE_SHARE), self._roots, strict=True):
+            standard = np.linalg.inv(root) @ (w - self._mean[:, None])
+            logs.append(np.log(share) - np.log(np.diag(root)).sum() - np.sum(standard**2, axis=0) / 2)
+        return np.logaddexp(*logs) + np.sum(w * w, axis=0) / 2
+
+
+class _Solver:
+    """The Gauss-Newton method for the u that minimises  |miss(u, w)|² + pull·|u − centre|²,  for many w at once.
+
+    The weak pull holds any direction of u that barely moves the miss. `axes` turn (u, w) into inputs.
+    """
+
+    def __init__(self, miss: Miss, laws: Sequence[Law], axes: Array, point: Point, radius: float) -> None:
+        self._miss, self._laws, self._axes, self._radius = miss, laws, axes, radius
+        self._label, self._centre = point.label, (axes.T @ point.z)[:2]
+        self._first_slopes = (point.jacobian @ axes[:, :2]).T[:, :, None]
+        self._steps = 1 / np.linalg.norm(axes[:, :2].T / miss.steps, axis=1)
+        self._pull = _PULL * radius**2
+
+    def ellipse(self, w: Array) -> Ellipse:
+        """The miss as a linear function of u, about each sample's best u.
+
+        The first step borrows the slopes of the region's point. After it, each sample takes its own:
+        a step that lowers the cost is kept, and any other is shortened and tried again.
+        """
+        count = w.shape[1]
+        y = from_normals(self._laws, np.vstack([np.tile(self._centre[:, None], count), w]))
+        centre = y[:2].copy()
+        values, labels = self._miss.at(self._axes @ y, np.full(count, self._label))
+        step = self._newton_step(values, self._first_slopes, np.zeros((2, count)))
+        # The best model so far is base + columns·u. It has one more component than the miss.
+        base = np.full((len(values) + 1, count), _NOWHERE * self._radius)
+        columns = np.zeros((2, *base.shape))
+        cost, active, labels = np.full(count, np.inf), np.arange(count), labels.copy()
+        for _ in range(_MOST_STEPS):
+            progress.tick()
+            trial = y[:, active]
+            trial[:2] += step[:, active]
+            values, slopes, found = self._linearised(trial, labels[active])
+            offset = trial[:2] - centre[:, active]
+            trial_cost = np.sum(values**2, axis=0) + self._pull * np.sum(offset**2, axis=0)
+            better = (trial_cost < cost[active]) & np.isfinite(slopes).all(axis=(0, 1))
+            step[:, active[~better]] /= _BACKTRACK
+
+            kept, values, slopes = active[better], values[:, better], slopes[..., better]
+            y[:, kept], cost[kept], labels[kept] = trial[:, better], trial_cost[better], found[better]
+            base[:, kept], columns[..., kept] = values - np.sum(slopes * y[:2, None, kept], axis=0), slopes
+            step[:, kept] = self._newton_step(values, slopes, offset[:, better])
+
+            moved = np.linalg.norm(np.sum(columns[..., active] * step[:, None, active], axis=0), axis=0)
+            active = active[(moved > _SETTLED * self._radius) | np.isinf(cost[active])]
+            if not active.size:
+                break
+        return Ellipse(base, *columns)
+
+    def _linearised(self, y: Array, labels: Array) -> tuple[Array, Array, Array]:
+        """The miss, (components + 1, samples), its slopes along u1 and u2, stacked on a first axis, and the labels.
+
+        Where the path of the miss only grazes the ball, its bend sets the length of the chord. An
+        extra component, zero here, gives |miss|² that curvature along u1.
+        """
+        points = self._axes @ y
+        values, labels = self._miss.at(points, labels)
+        first, second = (self._axes[:, :2] * self._steps).T[:, :, None]
+        nearby = np.hstack([points + first, points - first, points + second])
+        ahead, behind, aside = np.hsplit(self._miss.at(nearby, np.tile(labels, 3))[0], 3)
+        bend = np.sqrt(np.maximum(np.sum(values * (ahead + behind - 2 * values), axis=0), 0))
+        zero = np.zeros(labels.size)
+        slopes = np.array([np.vstack([(ahead - behind) / 2, bend]), np.vstack([aside - values, zero])])
+        return np.vstack([values, zero]), slopes / self._steps[:, None, None], labels
+
+    def _newton_step(self, values: Array, slopes: Array, offset: Array) -> Array:
+        """Solve  (SᵀS + pull·I) step = −(Sᵀ miss + pull·offset)  by Cramer's rule, for the slopes S."""
+        g11, g22 = np.sum(slopes**2, axis=1) * (1 + _RIDGE) + self._pull
+        g12 = np.sum(slopes[0] * slopes[1], axis=0)
+        r1, r2 = np.sum(slopes * values, axis=1) + self._pull * offset
+        step = np.array([g12 * r2 - g22 * r1, g12 * r1 - g11 * r2]) / (g11 * g22 - g12**2)
+        longest = _LONGEST_STEP + np.linalg.norm(offset, axis=0)
+        return step * longest / np.maximum(np.linalg.norm(step, axis=0), longest)
