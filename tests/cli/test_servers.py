@@ -172,7 +172,7 @@ def test_a_visitor_beyond_the_limit_waits_until_a_vanished_one_is_given_up(brows
 
 
 def test_a_lesson_is_live_in_jupyterlab(browser, jupyter):
-    page = open_page(browser, jupyter[1]("4-whole-method.ipynb"))
+    page = open_page(browser, jupyter[1]("7-the-seven-steps.ipynb"))
     run_all_cells(page)
     page.locator(".pcx-plot-density").scroll_into_view_if_needed()
     settle(page)
