@@ -22,6 +22,7 @@ from .methods import probability
 from .methods.burns import least_burn
 from .methods.dilution import maximum_pc
 from .methods.estimate import Estimate
+from .methods.goals import optimise
 from .scenario.model import Scenario
 from .scenario.uncertainty import Uncertainty
 from .systems import density_from_moments, propagate
@@ -33,7 +34,7 @@ if TYPE_CHECKING:  # importing the package must load no widget library
 __all__ = [
     "Beta", "Density", "Estimate", "Family", "Gamma", "JointDensity", "Normal", "Scenario", "Tuned", "Uncertainty",
     "Uniform", "benchmark", "compare", "density_from_moments", "explore", "least_burn", "load", "load_all",
-    "maximum_pc", "probability", "propagate", "run_sources", "validity_map",
+    "maximum_pc", "optimise", "probability", "propagate", "run_sources", "validity_map",
 ]  # fmt: skip
 
 
