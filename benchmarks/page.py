@@ -49,7 +49,7 @@ def _there_and_back(controls: tuple[str, ...], steps: int) -> list[tuple[str, st
 def _tilt_repaints(page) -> str:
     """Each tilt once, so that none comes from a cache."""
     page.evaluate("location.hash = 'encounter=example:curved&reference=gamma&tilt=0'")
-    page.locator(".pcx-plot-density .legendtext", has_text="Weighted draws").wait_for()
+    page.locator(".pcx-plot-density .legendtext", has_text="Weighted").wait_for()
     settle(page)
     return _repaints(page, [("tilt", "ArrowRight")] * 20, 0.6)
 
@@ -67,7 +67,7 @@ def _j2_week_s(page) -> float:
 
 
 def _memory_mb(page, kernel: psutil.Process) -> list[float]:
-    """After 250 and after 500 random changes, each time with a run of 2^23 draws."""
+    """After 250 and after 500 random changes, each time with a run of 2^23 samples."""
     rng, sizes = random.Random(0), []
     for _ in range(2):
         nudge(page, "control-samples", "Home")
@@ -91,10 +91,10 @@ def _memory_mb(page, kernel: psutil.Process) -> list[float]:
 def rows() -> Iterator[Row]:
     with server(stdout=subprocess.DEVNULL) as (process, address), chromium() as browser:
         (kernel,) = kernels(process)
-        page = open_page(browser, address)
+        page = open_page(browser, f"{address}#case=moments-correct-the-shape")  # A link opens the whole page.
         settle(page)
         time.sleep(10)  # the next visitor's kernel is starting
-        for work, pause_s in (("Slider to repainted plot", 0.6), ("The same while 2^23 draws stream", 0.7)):
+        for work, pause_s in (("Slider to repainted plot", 0.6), ("The same while 2^23 samples stream", 0.7)):
             yield Row(work, _repaints(page, _there_and_back(("moments", "radius", "scale", "lead") * 6, 3), pause_s))
             nudge(page, "control-samples", "End")
         half, whole = _memory_mb(page, kernel)

@@ -15,4 +15,5 @@ On the page, a word with a dotted line under it shows its entry on hover, focus 
 if __name__ == "__main__":
     entries = sorted(GLOSSARY.values(), key=lambda entry: entry.title.removeprefix("The ").lower())
     rows = "".join(f"| {entry.title} | {entry.meaning} |\n" for entry in entries)
-    Path(__file__).with_name("glossary.md").write_text(HEAD + rows, encoding="utf-8")
+    for folder in ("docs", "notebooks"):  # The course has a copy of its own, which travels with its notebooks.
+        (Path(__file__).parents[1] / folder / "glossary.md").write_text(HEAD + rows, encoding="utf-8")

@@ -127,18 +127,29 @@ def choose(page, control, label):
     )
 
 
+def show_all(page):
+    """Bring back the controls and methods that a case of the tour hides."""
+    page.get_by_text("Show all controls and methods").click()
+    page.get_by_text("Show only this case's controls").wait_for()
+
+
 def nudge(page, control, key="ArrowRight"):
+    if "pcx-hidden" in page.locator(f".pcx-{control}").get_attribute("class"):
+        show_all(page)
     page.locator(f".pcx-{control} .noUi-handle").press(key)
 
 
 def open_tab(page, title):
     """One of the page's views, or a tab within the view that is open."""
-    page.locator(".pcx-views button, .pcx-tabs .lm-TabBar-tab").filter(has_text=title).first.click()
+    page.locator(".pcx-views button").filter(has_text=title).first.click()
 
 
 @contextmanager
-def lab(folder, **options):
-    """JupyterLab on a copy of the notebooks, with settings of its own. Yields a notebook's address from its name."""
+def lab(folder, variables=None, **options):
+    """JupyterLab on a copy of the notebooks, with settings of its own. Yields a notebook's address from its name.
+
+    `variables` are added to its environment.
+    """
     token = secrets.token_hex(16)
     private = {f"JUPYTERLAB_{kind}_DIR": str(folder / f".{kind.lower()}") for kind in ("SETTINGS", "WORKSPACES")}
     # No news is fetched, and every cell is drawn, whether or not it is in view.
@@ -149,7 +160,7 @@ def lab(folder, **options):
         path = folder / ".settings" / "@jupyterlab" / f"{plugin}.jupyterlab-settings"
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(json.dumps(values))
-    environment = os.environ | private | {"JUPYTER_TOKEN": token}
+    environment = os.environ | private | {"JUPYTER_TOKEN": token} | (variables or {})
     with server("lab", "--folder", str(folder), env=environment, **options) as (process, address):
         yield process, lambda name: f"{address}/lab/tree/{name}?token={token}&reset"
 

@@ -369,6 +369,3 @@ def distance_density(scenario: Scenario, series: Density, *, axes: str = "auto",
     run.advance(np.inf)
     counted = Samples(run.tally, weighted_samples(scenario, run.tally, truth), None, truth)
     return draw(distance_frame(scenario.radius_m, True, axes), series, counted).figure()
-
-
-Draws = Samples

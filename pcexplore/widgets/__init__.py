@@ -1,4 +1,14 @@
-"""The pages. They arrange controls and results, and hold no mathematics."""
+"""The pages. They arrange controls and results, and hold no mathematics.
+
+A change travels one way. A control reports a new value, `explorer` makes new `choices` from it, and `results` computes
+them on a background thread and hands what it finds to the `views`. Read the files in this order:
+
+- `page`: what every page shares, including that thread.
+- `choices`: the explorer's state as plain values. `address` writes them into a link, and `tour` lists some to try.
+- `controls`, `explorer`, `results` and `views`: the explorer itself. `report` and `glossary` hold its words.
+- `workbench` and `validity`: two smaller pages.
+- `plot`, `film` and `browser`: the widgets that have JavaScript of their own.
+"""
 
 from typing import Any
 
@@ -8,4 +18,5 @@ from .workbench import Workbench
 
 
 def open_widget(subject: Any, **settings: Any) -> Explorer | Workbench:
+    """The workbench for a density, and the explorer for anything else."""
     return Workbench(subject, **settings) if isinstance(subject, Density) else Explorer(subject, **settings)

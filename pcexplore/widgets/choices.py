@@ -1,4 +1,4 @@
-"""What the explorer's controls say, as plain values, and the scenario and settings that those stand for."""
+"""The explorer's state as plain values, and the scenario and settings that those stand for."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -6,19 +6,18 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..checks import SAMPLE_COUNTS, choice, whole_number
-from ..density.references import FAMILIES, family_of
-from ..methods.settings import Settings, saved_settings
+from ..checks import MAX_LEAD_S, RADII_M, SAMPLE_COUNTS, SCALES, choice, whole_number
+from ..density.references import FAMILIES, ReferenceLike, family_of
+from ..methods.settings import Settings, saved_reference, saved_settings
 from ..orbits.forces import Dynamics, force_model
 from ..plots.frame import AXES
 from ..scenario.model import Scenario
 from ..scenario.uncertainty import with_deviations
-from .view import View
 
-MAX_SAMPLES = 2**23  # the page keeps every draw, so that a new radius needs no new ones
-USUAL_SAMPLES = 2**18  # a smooth histogram, in a fraction of a second
-AS_GIVEN = "given"  # the scenario's own laws, where no name in the menu describes them
-LAWS = {
+MAX_SAMPLES = 2**23  # The page keeps every sample in memory, so that a new radius needs no new ones.
+USUAL_SAMPLES = 2**18  # These give a smooth histogram in a fraction of a second.
+AS_GIVEN = "given"  # the scenario's own uncertainty distribution, where no name in the menu describes it
+DISTRIBUTIONS = {
     "normal": "Normal",
     "uniform": "Uniform",
     "bimodal": "Bimodal (two normals)",
@@ -32,6 +31,28 @@ PRESETS: dict[str, dict[str, Any]] = {
     "Automatic": {"reference": "auto", "tilt": "auto", "reconstruction": "series", "truncate": True, "tuned": None},
 }
 METHOD_CHOICES = ("order", "moments", "reference", "tilt", "reconstruction", "truncate", "seed", "root")
+
+
+def _check_range(name: str, value: float, limits: tuple[float, float], unit: str = "") -> None:
+    """The engine checks these too, but in its own units and by their names in Python."""
+    if not limits[0] <= value <= limits[1]:
+        low, high = (f"{end:,f}".rstrip("0").rstrip(".") for end in limits)
+        raise ValueError(f"{name} must be from {low} to {high}{unit}, not {value:.10g}")
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the explorer is asked to compute and show."""
+
+    scenario: Scenario
+    settings: Settings
+    root: bool  # whether the main plot is of D, and not of D²
+    axes: str
+
+    def saved(self) -> dict[str, Any]:
+        """The "settings" of a scenario file that opens on this."""
+        looks = {"plot_distance": self.root, "plot_axes": self.axes}
+        return vars(self.settings) | saved_reference(self.settings.reference) | looks
 
 
 @dataclass(frozen=True)
@@ -49,8 +70,8 @@ class Choices:
     deviations: tuple[float, ...] | None  # both objects' six, or None for the encounter's own
     order: int
     moments: int
-    reference: Any  # a name, or the user's own
-    tuned: Any  # that family with the user's parameters, or None for its moment fit
+    reference: ReferenceLike  # a name, or the user's own
+    tuned: ReferenceLike | None  # that family with the user's parameters, or None for its moment fit
     tilt: float | str
     reconstruction: str
     truncate: bool
@@ -61,9 +82,9 @@ class Choices:
 
     @classmethod
     def opening(cls, encounter: str, scenario: Scenario, overrides: Mapping[str, Any] | None = None) -> Self:
-        """Those that show a scenario with the settings it was saved with, and `overrides`.
+        """The choices that show a scenario with the settings that it was saved with, and `overrides`.
 
-        A real conjunction's radius lies far in the tail, where the method as published fails: it opens on "auto".
+        A real conjunction opens on "auto": its radius lies far in the tail, where the method as published fails.
         """
         saved = {"reference": "gamma" if scenario.takes_lead else "auto", **scenario.settings}
         settings = saved_settings(saved, **(overrides or {}))
@@ -74,7 +95,7 @@ class Choices:
             lead=scenario.lead_s / 3600,
             radius=float(scenario.radius_m),
             dynamics=scenario.dynamics,
-            uncertainty=first if first == second and first in LAWS else AS_GIVEN,
+            uncertainty=first if first == second and first in DISTRIBUTIONS else AS_GIVEN,
             scale=float(scenario.scale),
             coordinates=scenario.coordinates,
             correlated=scenario.correlated,
@@ -101,16 +122,23 @@ class Choices:
         return next((name for name, values in PRESETS.items() if replace(self, **values) == self), None)
 
     def deviations_in(self, base: Scenario) -> tuple[float, ...]:
-        """The user's, or else those of the encounter under the chosen law."""
-        bodies = self._with_law(base).bodies
+        """The user's standard deviations, or else those of the encounter under the chosen distribution."""
+        bodies = self._with_distribution(base).bodies
         return self.deviations or tuple(float(size) for body in bodies for size in body.uncertainty.deviations)
 
-    def _with_law(self, base: Scenario) -> Scenario:
+    def _with_distribution(self, base: Scenario) -> Scenario:
         return base.vary(uncertainty=None if self.uncertainty == AS_GIVEN else self.uncertainty)
 
-    def view(self, base: Scenario) -> View:
+    def request(self, base: Scenario) -> Request:
         """`base` is the scenario that `encounter` names. Raises ValueError if a value is out of range."""
-        scenario = self._with_law(base)
+        _check_range("the lead time", self.lead, (0, MAX_LEAD_S / 3600), " hours")
+        _check_range("the radius", self.radius, RADII_M, " m")
+        _check_range("the scale", self.scale, SCALES)
+        if not isinstance(self.tilt, str):
+            _check_range("the tilt", self.tilt, (0, 1))
+        if self.deviations and min(self.deviations) < 0:
+            raise ValueError("a standard deviation cannot be negative")
+        scenario = self._with_distribution(base)
         if self.deviations:
             primary = with_deviations(scenario.primary.uncertainty, np.array(self.deviations[:6]))
             secondary = with_deviations(scenario.secondary.uncertainty, np.array(self.deviations[6:]))
@@ -133,10 +161,10 @@ class Choices:
             tilt=self.tilt,
             reconstruction=self.reconstruction,
         )
-        return View(replace(scenario, settings={}), settings, self.root, choice("axes", self.axes, AXES))
+        return Request(replace(scenario, settings={}), settings, self.root, choice("axes", self.axes, AXES))
 
 
-def _family_and_tuning(reference: Any) -> tuple[Any, Any]:
+def _family_and_tuning(reference: ReferenceLike) -> tuple[ReferenceLike, ReferenceLike | None]:
     """What the menu of references shows for this one, and what the tuner holds."""
     family = family_of(reference)
     if family is None or isinstance(reference, str):
@@ -146,10 +174,10 @@ def _family_and_tuning(reference: Any) -> tuple[Any, Any]:
 
 
 def affordable_samples(wanted: int, dynamics: Dynamics) -> int:
-    """Fewer where each draw must be integrated."""
+    """The number of samples that is wanted, or fewer if each one must be integrated numerically."""
     forces = force_model(dynamics)
     return min(wanted, forces.default_draws) if forces.integrated else wanted
 
 
 def _checked_samples(samples: int) -> int:
-    return whole_number("samples, in the explorer,", samples, (SAMPLE_COUNTS[0], MAX_SAMPLES))
+    return whole_number("the number of samples on the page", samples, (SAMPLE_COUNTS[0], MAX_SAMPLES))

@@ -1,4 +1,4 @@
-"""The explorer: it carries the user's choices to the results, the tour and the address."""
+"""The explorer. It holds the page's state, and carries each change to the controls, the tour and the results."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -6,31 +6,36 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import ipywidgets as w
-
+from .. import progress
 from ..checks import MOMENT_COUNTS, ORDERS, choice
 from ..files import catalogue
-from ..files.sources import load
+from ..files.sources import ChooseObjects, load
+from ..methods import METHODS
 from ..methods.estimate import Estimate, sentence
-from ..plots.style import placeholder
+from ..orbits.forces import force_model
 from ..scenario.model import Scenario
-from . import address, layout, report, transfer, upload
-from .choices import METHOD_CHOICES, Choices
+from . import address, report
+from .address import State
+from .browser import upload_button
+from .choices import METHOD_CHOICES, PRESETS, USUAL_SAMPLES, Choices, Request, affordable_samples
 from .controls import NAMES, Controls
-from .encounter import EncounterView
-from .export import Export
-from .glossary import marked
-from .guided import CASES, OPENING
-from .layout import MAIN_VIEW, VIEWS, Stage, card
-from .menu import EncounterMenu
-from .page import Page, Signal, alert, box, html, toggles
-from .results import Results
-from .session import Session
-from .tour import Tour
-from .tuner import Tuner
-from .view import View
+from .controls.menu import UPLOAD_HINT, EncounterMenu, PairPicker, read_upload
+from .glossary import term
+from .page import CHANGING, Job, Page, box, button, html, mark, on_change, paragraphs, quietly, toggles
+from .results import Part, Results
+from .tour import CASES, OPENING, STANDARD, Tour
+from .views import MAIN_VIEW, VIEWS
+from .views.compare import CompareView
+from .views.density import DensityView
+from .views.encounter import EncounterView
+from .views.export import ExportView
+from .views.tune import Tuner, TuneView
 
-_TUNING_TABS = {"Parameters": "tuner", "Error map": "errors"}
+_WELCOME = (
+    f"Point at any word with a dotted line, such as {term('pc')}, {term('cdm')} or {term('paper', 'the paper')}, to "
+    'see what it means. To learn the method from notebooks, <span class="pcx-course">run <code>pcexplore lab</code>'
+    "</span>."
+)
 
 
 class Explorer(Page):
@@ -67,218 +72,248 @@ class Explorer(Page):
         self._focus = [choice("control", name, NAMES) for name in ([focus] if isinstance(focus, str) else focus)]
         choice("view", view, VIEWS)
         super().__init__()
-        self._signal, self._menu = Signal(), EncounterMenu()
+        self._state = State(CASES[OPENING].choices, view)
+        self._request: Request  # what the state asks to have computed
+        self._show_all = bool(focus) or view != MAIN_VIEW  # whether a case of the tour hides nothing
+        self._linked_view = MAIN_VIEW  # the last view but Export, which a copied link opens on
+        self._quick_samples = USUAL_SAMPLES  # the user's number of samples, kept while slower dynamics lower it
+
+        self._menu = EncounterMenu()
         self._controls = Controls(self._menu, self._changed)
-        self._tuner = Tuner(self._refresh, self._complain)
-        self._results = Results(self._worker, self._tuner, self._progress, self._tell)
-        self._film = EncounterView(self._progress)
-        self._export = Export(self._view, self._results, self._complain)
-        self._tour, self._session = Tour(self._open_case), Session(self._visit)
-        self._answer, self._warnings, self._table = html("answer"), html("warnings"), html("table")
-        self._notice = html("message")
-        self._filming = False  # whether the worker's job is for the Encounter view
-        self._encounter = ""  # the menu's last choice
-        self._answered: Scenario | None = None  # the scenario that has its final answer on show
-        self._views = toggles([(name.capitalize(), name) for name in VIEWS], "views")
-        self._views.value = view
-        self._lay_out()
-        self._signal.connect(self._views, self._refresh)
-        self._signal.connect(self._tuning, self._tab_opened, "selected_index")
-        self._results.errors.on_cell(self._pick_cell)
-        if subject is None and not settings and not focus:  # an address describes changes to this page alone
-            self.add_class("pcx-linked")
-        if subject is None:
-            self.show(CASES[OPENING].scenario(), settings, case="" if settings else OPENING)
+        self._tour = Tour(self._open_case)
+        self._tuner = Tuner(self._refresh, lambda: self._refresh(afterwards=self._optimise))
+        self._build_views()
+        self._arrange()
+
+        if subject is None and not settings:
+            mark(self, "linked", not focus)  # An address describes changes to this page alone.
+            self._start(self._state._replace(case=OPENING))
+        elif subject is None:
+            self.show(CASES[STANDARD].scenario(), settings)
         else:
             self.show(subject if isinstance(subject, Scenario) else load(subject), settings)
 
     @property
     def scenario(self) -> Scenario:
         """The one on the screen, with every change that the controls have made."""
-        return self._view().scenario
+        return self._request.scenario
 
     @property
     def estimates(self) -> dict[str, Estimate]:
         """Each method's, by its name. Complete once `wait` has returned."""
-        return dict(self._results.estimates)
+        return dict(self._results.found.estimates) if self._results.found else {}
 
-    def _lay_out(self) -> None:
-        results, control = self._results, self._controls.widgets
-        errors = box("stack", html("remark", marked(layout.ERROR_MAP_CAPTION)), results.errors)
-        self._tuning = w.Tab([self._tuner.widget, errors], titles=list(_TUNING_TABS)).add_class("pcx-tabs")
-        title = "Density of the closest distance"
-        self._stage = Stage(
-            {
-                "density": card("density", title, results.density, control["root"], control["axes"]),
-                "radius": card("radius", "Pc against radius", results.radius),
-                "plane": card("plane", "The encounter plane", results.plane),
-                "encounter": self._film.widget,
-                "table": self._table,
-                "tuning": self._tuning,
-                "export": self._export.widget,
-            }
-        )
+    def show(self, scenario: Scenario, settings: Mapping[str, Any]) -> None:
+        """Show a scenario with its saved settings, and these over them. If they are refused, nothing changes."""
+        choices = Choices.opening(scenario.name, scenario, settings)
+        with CHANGING:
+            if not catalogue.is_variant(scenario):
+                choices = replace(choices, encounter=self._menu.add([(scenario.name, scenario)]))
+            self._start(self._state._replace(choices=choices, case=""))
+
+    def _build_views(self) -> None:
+        status, control = self._report, self._controls.widgets
+        self._text = report.Report(status)
+        self._density = DensityView(status, self._tuner.pins, (control["root"], control["axes"]))
+        self._encounter = EncounterView(status)
+        self._comparison = CompareView(status)
+        self._tune = TuneView(status, self._tuner)
+        self._export = ExportView(status, lambda: self._request, self._complain)
+        self._parts: dict[str, Part] = {
+            "density": self._density,
+            "encounter": self._encounter,
+            "compare": self._comparison,
+            "tune": self._tune,
+            "export": self._export,
+        }
+        self._results = Results(self._parts.values(), status, self._worker.pause)
+
+        self._views = toggles([(name.capitalize(), name) for name in VIEWS], "views")
+        on_change(self._views, lambda: self._apply(self._state._replace(view=self._views.value)))
+        on_change(self._tune.tabs, lambda: self._apply(self._state._replace(error_map=self._tune.tabs.value)))
+        self._tune.errors.on_cell(self._pick_cell)
+
+    def _arrange(self) -> None:
+        panels = {name: part.widget for name, part in self._parts.items()} | {"table": self._text.table}
+        self._panels = {name: widget.add_class(f"pcx-part-{name}") for name, widget in panels.items()}
+        self._stage, self._news, self._picker = box("stage"), html("news"), PairPicker()
+        self._more = button("", self._toggle_all).add_class("pcx-more")
+        messages = self._notice, self._message
+        main = box("main", self._text.warnings, self._stage)
         if self._focus:
             self.add_class("pcx-focused")
             strip = box("strip", *(self._controls.rows[name] for name in self._focus))
-            top = box("header", self._views, self._status)
-            main = box("main", self._notice, self._message, self._answer, self._warnings, self._stage)
-            self.children = (self._styles, self._session, strip, top, main)
+            self._lay_out(strip, box("header", self._views, self._status), *messages, self._text.answer, main)
         else:
             self.add_class("pcx-whole")
-            opener = transfer.upload("Open a CDM or scenario…", upload.HINT, self._upload)
-            top = box("header", html("brand", layout.BRAND), self._views, self._status, opener)
-            sidebar = box("sidebar", *self._controls.sidebar(), html("welcome", layout.WELCOME))
-            main = box(
-                "main", self._notice, self._message, self._answer, self._tour.widget, self._warnings, self._stage
-            )
-            self.children = (self._styles, self._session, top, box("body", sidebar, main))
+            opener = upload_button("Open a file…", UPLOAD_HINT, self._upload)
+            header = box("header", html("brand", "<h1>pcexplore</h1>"), self._views, self._status, opener)
+            # The tour comes before the controls, so that the Tab key soon reaches Next.
+            top = box("top", *messages, self._news, self._picker, self._tour.widget, self._text.answer)
+            sidebar = box("sidebar", *self._controls.sections.values(), self._more, html("welcome", _WELCOME))
+            self._lay_out(header, box("body", top, sidebar, main))
 
-    # Opening something new
+    # Each of the user's actions makes a new state.
 
-    def show(self, scenario: Scenario, settings: Mapping[str, Any], *, case: str = "") -> None:
-        """Show a scenario with its saved settings, and these over them. If they are refused, nothing changes."""
-        choices = Choices.opening(scenario.name, scenario, settings)
-        if not catalogue.is_variant(scenario):
-            choices = replace(choices, encounter=self._menu.add([(scenario.name, scenario)]))
-        self._start(choices, case)
+    def _start(self, state: State) -> None:
+        """Open another encounter. Tunings and pins belong to one encounter, so they end here."""
+        self._tuner.reset(state.choices.tuned)
+        self._tuner.pins.clear()
+        self._apply(state)
 
-    def _start(self, choices: Choices, case: str = "", view: str = "") -> None:
-        """Tuned parameters and pins belong to one encounter, so they end here."""
-        self._tuner.reset(choices.tuned)
-        self._tuner.clear_pins()
-        self._controls.show(choices)
-        self._tour.enter(case)
-        with self._signal.quiet():
-            self._views.value = view or self._views.value
-        self._refresh()
-
-    def _open_case(self, case: str) -> None:
-        if case:
-            self._start(CASES[case].choices(), case, CASES[case].view)
+    def _open_case(self, key: str) -> None:
+        if key:
+            self._start(State(CASES[key].choices, CASES[key].views[0], key))
         else:
-            self._tour.enter("")
-            self._refresh()
+            self._apply(self._state._replace(case=""))
+
+    def _toggle_all(self) -> None:
+        self._show_all = not self._show_all
+        self._refresh()
 
     def _visit(self, text: str) -> None:
-        try:
-            visited = address.read(text)
-        except ValueError as error:
-            self._open_case(OPENING)
-            self._notify(f"This link could not be opened, so here is the opening page. {sentence(error)}")
-            return
-        with self._signal.quiet():
-            self._tuning.selected_index = int(visited.error_map)
-        self._start(visited.choices, visited.case, visited.view)
-        if visited.lost_upload:
-            self._notify("This link was made on an uploaded file, which a link cannot hold. Open the file again.")
+        with CHANGING:
+            try:
+                state = address.read(text)
+            except ValueError as error:
+                self._open_case(OPENING)
+                self._notify(f"This link could not be opened, so here is the opening page. {sentence(error)}")
+                return
+            self._show_all = bool(text)
+            self._start(state._replace(lost_upload=False))
+            if state.lost_upload:
+                self._notify("This link was made on an uploaded file, which a link cannot hold. Open the file again.")
 
-    def _upload(self, filename: str, content: bytes) -> None:
-        self._activity.value = '<span class="pcx-busy">Reading the file…</span>'
-        try:
-            named, faults = upload.read_upload(filename, content)
-            key = self._menu.add(named)
-        except ValueError as error:
-            self._refresh()
-            self._notify(f"{filename} was not opened: {error}.")
-            return
-        self._start(Choices.opening(key, self._menu[key]))
-        self._notify(faults)
+    def _upload(self, filename: str, content: bytes, objects: tuple[str, str] | None = None) -> None:
+        def read() -> None:
+            self._report("Reading the file")
+            try:
+                upload = read_upload(filename, content, objects)
+            except ValueError as error:
+                with CHANGING:
+                    progress.tick()
+                    self._refresh()
+                    if isinstance(error, ChooseObjects):
+                        self._picker.offer(filename, error.labels, partial(self._upload, filename, content))
+                    else:
+                        self._notify(f"{'That pair' if objects else filename} was not opened: {error}.")
+                return
+            with CHANGING:
+                progress.tick()
+                key = self._menu.add(upload.named)
+                if not objects:
+                    self._picker.dismiss()
+                self._start(self._state._replace(choices=Choices.opening(key, self._menu[key]), case=""))
+                self._news.value = paragraphs([upload.summary])
+                self._notify(upload.faults)
 
-    def _switch_encounter(self, choices: Choices) -> None:
+        self._worker.submit(read)
+
+    def _changed(self, name: str, value: Any) -> None:
+        choices = self._state.choices
+        if name == "encounter":
+            self._start(self._state._replace(choices=self._with_encounter(value), case=""))
+            return
+        changes = {name: value}
+        if name == "preset":
+            changes = PRESETS[value]
+            self._tuner.reset()
+        elif name == "dynamics":
+            changes["samples"] = affordable_samples(self._quick_samples, value)
+        try:
+            self._apply(self._state._replace(choices=replace(choices, **changes)))
+        except ValueError as error:  # The page stays as it was, and the control goes back.
+            self._show_controls()
+            getattr(self._controls.widgets[name], "complain", self._notify)(sentence(error))
+
+    def _with_encounter(self, key: str) -> Choices:
         """The paper's encounters share all their settings. Any other brings its own."""
-        key = choices.encounter
-        if key.startswith("paper:") and self._encounter.startswith("paper:"):
-            self._start(replace(choices, tuned=None))
-            return
+        choices = self._state.choices
+        if key.startswith("paper:") and choices.encounter.startswith("paper:"):
+            return replace(choices, encounter=key, tuned=None)
         fresh = Choices.opening(key, self._menu[key])
-        if key.startswith("paper:") or self._focus:  # a notebook's hidden controls stay as its author set them
+        if key.startswith("paper:") or self._focus:  # A notebook's hidden controls stay as its author set them.
             fresh = replace(fresh, tuned=None, **{name: getattr(choices, name) for name in METHOD_CHOICES})
         if "samples" not in self._menu[key].settings:
-            fresh = replace(fresh, samples=self._controls.samples_for(fresh.dynamics))
-        self._start(fresh)
-
-    # Following the controls
-
-    def _choices(self) -> Choices:
-        self._tuner.select(self._controls.widgets["reference"].value)
-        return self._controls.read(self._tuner.reference)
-
-    def _view(self) -> View:
-        choices = self._choices()
-        return choices.view(self._menu[choices.encounter])
-
-    def _changed(self, name: str) -> None:
-        if name == "encounter":
-            self._switch_encounter(self._choices())
-            return
-        if name == "preset":
-            self._controls.show(self._controls.with_preset(self._choices()))
-            self._tuner.reset()
-        self._refresh()
-
-    def _tab_opened(self) -> None:
-        self._results.errors.show(placeholder("Computing…"))
-        self._refresh()
+            fresh = replace(fresh, samples=affordable_samples(self._quick_samples, fresh.dynamics))
+        return fresh
 
     def _pick_cell(self, column: int, row: int) -> None:
-        self._controls.widgets["order"].value = ORDERS[0] + row
-        self._controls.widgets["moments"].value = MOMENT_COUNTS[0] + column
+        with CHANGING:
+            choices = replace(self._state.choices, order=ORDERS[0] + row, moments=MOMENT_COUNTS[0] + column)
+            self._apply(self._state._replace(choices=choices))
 
-    def _notify(self, text: str = "") -> None:
-        """Of something that was refused. Unlike a failure's message, it stays until the user's next change."""
-        self._notice.value = alert(text)
+    def _refresh(self, afterwards: Job | None = None) -> None:
+        self._apply(self._state, afterwards)
 
-    def _complain(self, error: Exception) -> None:
-        self._notify(sentence(error))
+    # The page follows its state.
 
-    def _refresh(self) -> None:
-        choices, shown = self._choices(), set(VIEWS[self._views.value])
-        self._encounter = choices.encounter
-        if "tuning" in shown:
-            shown.add(list(_TUNING_TABS.values())[self._tuning.selected_index or 0])
-        self._notify()
-        self._stage.show(self._views.value)
-        (self.add_class if "encounter" in shown else self.remove_class)("pcx-no-method")
-        self._controls.follow(choices, address.left_out(choices))
-        self._tour.follow(choices, self._views.value)
-        try:
-            view = choices.view(self._menu[choices.encounter])
-        except ValueError as error:
-            self._worker.submit(partial(self._fail, error))
-            return
-        self._session.address = address.write(choices, self._views.value, self._tour.case, "errors" in shown)
-        self._worker.submit(partial(self._update, view, shown))
+    def _apply(self, state: State, afterwards: Job | None = None) -> None:
+        """Make this the page's state. If a value is out of range, it raises ValueError and nothing changes."""
+        choices = replace(state.choices, tuned=self._tuner.select(state.choices.reference))
+        self._request = choices.request(self._menu[choices.encounter])
+        self._state = state = state._replace(choices=choices)
+        if not force_model(choices.dynamics).integrated:
+            self._quick_samples = choices.samples
 
-    # On the worker
+        self._notice.value = self._news.value = ""
+        self._show_controls()
+        self._show_view()
+        self._tour.show(state.case, choices, state.view)
+        self._show_address()
 
-    def _update(self, view: View, shown: set[str]) -> None:
-        self._recover()
-        self._progress()
-        if self._answered != view.scenario:
-            self._answer.value, self._answered = report.answer(view.scenario, {}, judged=False), None
-        if "export" in shown:
-            self._export.follow(view)
-        self._filming = "encounter" in shown
-        if self._filming:
-            self._film.update(view.scenario)
-        self._results.update(view, shown)
-        self._export.follow(view)
-        self._report()
+        parts = [self._text, *(self._parts[name] for name in VIEWS[state.view] if name in self._parts)]
+        methods = CASES[state.case].methods if self._is_brief else tuple(METHODS)
+        self._submit(partial(self._update, self._request, parts, methods), afterwards)
 
-    def _progress(self, activity: str = "", fraction: float = 0.0) -> None:
-        """A part that has finished does not make the page up to date: another may follow."""
-        self._report(activity or "Computing", fraction)
+    @property
+    def _is_brief(self) -> bool:
+        """Whether the page shows only the controls and methods that a lesson needs."""
+        return bool(self._state.case) and not self._show_all
 
-    def _tell(self, view: View, estimates: Mapping[str, Estimate], judged: bool) -> None:
-        """The answer does not depend on the method's settings, so it stays while those are dragged."""
-        scenario = view.scenario
-        if judged or self._answered != scenario:
-            self._answer.value = report.answer(scenario, estimates, judged)
-            self._answered = scenario if judged else None
-        self._warnings.value = report.warnings(scenario)
-        self._table.value = report.table(scenario, estimates, judged)
-        if "moments" in estimates and (density := estimates["moments"].density) and view.settings.tilt == "auto":
+    def _show_controls(self) -> None:
+        choices, case = self._state.choices, self._state.case
+        self._controls.show(choices, CASES[case].controls if self._is_brief else None)
+        # A tilt keeps every term. A notebook that asks for this control wants it for Taylor Monte Carlo.
+        self._controls.widgets["truncate"].disabled = bool(choices.tilt) and "truncate" not in self._focus
+        self._more.description = "Show all controls and methods" if self._is_brief else "Show only this case's controls"
+        mark(self._more, "hidden", not case)
+        mark(self, "brief", self._is_brief)
+        mark(self, "no-method", self._state.view == "encounter")
+
+    def _show_view(self) -> None:
+        """A panel reaches the browser when it is first shown, and then stays there."""
+        shown = VIEWS[self._state.view]
+        with quietly():
+            self._views.value = self._state.view
+        self._tune.show_tab(self._state.error_map)
+        for name, panel in self._panels.items():
+            mark(panel, "hidden", name not in shown)
+        new = [self._panels[name] for name in shown if self._panels[name] not in self._stage.children]
+        self._stage.children = (*self._stage.children, *new)
+
+    def _show_address(self) -> None:
+        state = self._state._replace(error_map=self._state.error_map and self._state.view == "tune")
+        as_opened = state == address.read("") and self._is_brief
+        self._session.address = "" if as_opened else address.write(state)
+        if state.view == "export":
+            linked = self._state._replace(view=self._linked_view)
+            self._export.show_link(address.write(linked), address.left_out(state.choices))
+        else:
+            self._linked_view = state.view
+
+    # The rest runs on the worker.
+
+    def _update(self, request: Request, parts: Sequence[Part], methods: Sequence[str]) -> None:
+        self._results.update(request, parts, methods)
+        if density := self.estimates["moments"].density:
             self._controls.widgets["tilt"].show_used(1.0 if density.aimed.tilted else 0.0)
-        if judged and self._filming:  # after the answer, and before the draws that this view does not show
-            self._film.refine(scenario)
+
+    def _optimise(self) -> None:
+        if self._results.found:
+            self._tune.optimise(self._results.found)
+
+    def _stopped(self) -> None:
+        super()._stopped()
+        found = self._results.found
+        self._text.table.value = report.table(found, stopped=True) if found and found.request is self._request else ""

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 
 class Entry(NamedTuple):
+    """One term of the glossary."""
+
     title: str
     meaning: str
     pattern: str = ""  # finds it in running text; without one, it is shown only where it is named
@@ -16,237 +18,277 @@ class Entry(NamedTuple):
 GLOSSARY = {
     "pc": Entry(
         "Pc",
-        "The probability of collision: the chance that the two objects pass closer than the radius, "
-        "given what is known of their orbits.",
+        "The probability of collision. It is the chance that the two objects pass closer than the radius, given what "
+        "is known about their orbits.",
         r"Pc",
     ),
     "distance": Entry(
         "D and D²",
-        "D is the least distance between the two objects as they pass. The moment method works with its "
-        "square, D², which is smooth in the errors.",
+        "D is the least distance between the two objects as they pass. The moment method works with its square, D², "
+        "which is a smooth function of the errors.",
         r"D²",
     ),
     "density": Entry(
         "Density",
-        "How likely each distance is. The area under it between two distances is the chance of passing "
-        "between them, so the area left of the radius is Pc.",
+        "A curve that shows how likely each distance is. The area under it between two distances is the probability "
+        "of passing between them, so the area to the left of the radius is Pc.",
         r"densit(?:y|ies)",
     ),
     "encounter": Entry(
         "Encounter",
-        "One close pass of two objects in orbit, also called a conjunction. The menu gives its predicted "
-        "miss distance and relative speed.",
+        "One close pass of two objects in orbit, also called a conjunction. The menu gives the predicted miss "
+        "distance and the relative speed of each.",
         r"conjunctions?",
     ),
     "cdm": Entry(
         "CDM",
-        "Conjunction Data Message: the standard warning that a satellite's operator receives. It holds "
-        "both objects' states and covariances at closest approach.",
+        "A Conjunction Data Message is the standard warning that a satellite's operator receives. It holds the states "
+        "and covariances of both objects at closest approach.",
         r"CDMs?",
     ),
     "tle": Entry(
-        "TLE",
-        "Two-line element set: the public form of an object's orbit. It says nothing of its own accuracy, "
-        "so a covariance has to be assumed.",
+        "Element set",
+        "The public description of an object's orbit, often given as a two-line element set (TLE). It says nothing "
+        "about its own accuracy, so a covariance has to be assumed.",
         r"TLEs?|element sets?",
     ),
     "paper": Entry(
         "The paper",
-        "“Probability of collision in nonlinear dynamics by moment propagation”, by Verhelst, Acciarini, "
-        "Izzo and Biscani (arXiv:2504.13935). It gives the moment method, and the encounters Paper 1 to 22.",
+        "“Probability of collision in nonlinear dynamics by moment propagation”, by Verhelst, Acciarini, Izzo and "
+        "Biscani (arXiv:2504.13935). It introduces the moment method, and lists the encounters Paper 1 to Paper 22.",
         r"the paper|Paper \d+",
     ),
     "lead": Entry(
         "Lead time",
-        "How long before the pass the orbits were measured. The errors grow over this time. A CDM has none: "
-        "its errors hold at closest approach.",
+        "How long before the encounter the orbits were measured. The errors grow during this time. A CDM has no lead "
+        "time, because it gives the errors at closest approach.",
         r"lead time",
     ),
-    "radius": Entry("Radius", "The sum of the two objects' radii. Any pass closer than this is a collision."),
+    "radius": Entry(
+        "Radius",
+        "The sum of the two objects' radii, also called the hard-body radius. Any pass closer than this is a "
+        "collision.",
+    ),
     "dynamics": Entry(
         "Dynamics",
-        "The forces on both objects. Two-body is the gravity of a round Earth. J2 adds the pull of its "
-        "equatorial bulge, and takes longer.",
+        "The forces that act on both objects. Two-body is the gravity of a spherical Earth. J2 adds the pull of its "
+        "equatorial bulge, and takes longer to compute.",
         r"J2",
     ),
     "uncertainty": Entry(
-        "Law",
-        "The shape of the distribution of each object's initial errors: the normal bell curve, or another "
-        "with the same spread.",
-        r"laws?",
+        "Uncertainty distribution",
+        "The probability distribution of the errors in each object's initial position and velocity. It is usually "
+        "taken to be normal, but it may have another shape.",
+        r"uncertainty distributions?",
     ),
     "covariance": Entry(
         "Covariance",
-        "A table of how large an object's errors of position and velocity are, and of how they go together.",
+        "A matrix that gives the sizes of an object's errors in position and velocity, and the correlations between "
+        "them.",
         r"covariances?",
     ),
-    "scale": Entry("Scale", "Multiplies every standard deviation: at 10, each orbit is ten times less well known."),
+    "scale": Entry(
+        "Scale",
+        "A factor that multiplies every standard deviation. At a scale of 10, the errors in each orbit are ten times "
+        "as large.",
+    ),
     "deviations": Entry(
         "Deviations",
-        "The standard deviations of each object's initial errors, before scaling, along its radial (R), "
-        "transverse (T) and normal (N) axes. Correlations are kept. A uniform law reaches √3 of them.",
+        "The standard deviations of each object's initial errors, before scaling, along its radial (R), transverse "
+        "(T) and normal (N) axes. Changing them keeps the correlations. A uniform distribution extends to √3 standard "
+        "deviations.",
     ),
     "coordinates": Entry(
-        "Cartesian and equinoctial",
-        "How an error is applied. Cartesian errors move an object along straight lines. Equinoctial ones "
-        "change its orbital elements, so a long cloud bends with the orbit, as a real one does.",
+        "Coordinates",
+        "The coordinates in which an error is applied. A Cartesian error moves an object along a straight line. An "
+        "equinoctial error changes its orbital elements, so that a long cloud bends with the orbit, as a real one "
+        "does.",
         r"equinoctial|Cartesian",
     ),
     "correlated": Entry(
         "Correlated drag error",
-        "Both objects fly through the same air, so a wrong forecast of its density moves both. Most stated "
-        "probabilities leave this out.",
+        "Both objects fly through the same atmosphere, so an error in its forecast density moves both of them. Most "
+        "published probabilities leave this correlation out.",
         r"drag error",
     ),
-    "draw": Entry(
-        "Draw",
-        "One possible pair of orbits, picked at random within the uncertainty and followed through the pass.",
-        r"draws",
+    "weighted": Entry(
+        "Weighted samples",
+        "The samples of importance sampling, each counted according to its weight. Their green bars continue the "
+        "histogram into the tail, where Monte Carlo has too few samples.",
+        r"weighted samples",
+    ),
+    "samples": Entry(
+        "Samples",
+        "A sample is one possible pair of orbits, chosen at random from the uncertainty distribution and followed "
+        "through the encounter. With more samples, Monte Carlo can measure a smaller Pc.",
+        r"samples?",
     ),
     "cloud": Entry(
         "Cloud",
-        "All the places where an object may be. It starts small, then stretches and bends along the orbit.",
+        "All the places where an object may be. The cloud starts small, and then stretches and bends along the orbit.",
         r"clouds?",
     ),
     "histogram": Entry(
         "Histogram",
-        "The draws, counted by their distance. It is what the curve should match.",
+        "A bar chart that counts the samples by their closest distance. The curve should match it.",
         r"histograms?",
     ),
     "plane": Entry(
         "Encounter plane",
-        "The plane across the relative velocity, with one object at its centre: the target, as the other "
-        "object sees it coming.",
+        "The plane through one object that is perpendicular to the relative velocity. It shows that object as a "
+        "target, seen from the other as it approaches.",
         r"encounter plane",
     ),
     "dots": Entry(
         "Grey dots",
-        "Each is one draw, at the place where it passes closest. Those inside the yellow disc collide. "
-        "A disc too small to see is enlarged, and the close-up shows it to scale.",
+        "Each dot is one sample, at the place where it passes closest. Those inside the yellow disc collide. If the "
+        "disc is too small to see, it is enlarged, and a close-up shows it to scale.",
         r"grey dots?",
     ),
     "band": Entry(
         "Grey band",
-        "Monte Carlo's 95% interval at each radius. It widens where few draws collide.",
+        "Monte Carlo's 95% interval at each radius. It is wider where few samples collide.",
         r"grey band",
     ),
     "bounds": Entry(
         "Moment bounds",
-        "The least and greatest Pc of any distribution with these moments. Where they lie far apart, the "
-        "moments cannot know Pc, whatever the reference.",
+        "The least and the greatest Pc that any distribution with these moments can have. Where they are far apart, "
+        "the moments alone do not determine Pc.",
         r"moment bounds",
     ),
     "mixed": Entry(
         "Mixed moments",
-        "The averages of products of two quantities: here, the miss along and across the cloud. They give a "
-        "density in the encounter plane, whose contours bend with the cloud.",
+        "The averages of products of powers of two quantities, which here are the miss along and across the cloud. "
+        "They give a density in the encounter plane, whose contours bend with the cloud.",
         r"mixed moments",
-    ),
-    "weighted": Entry(
-        "Weighted draws",
-        "Importance sampling's draws, each counted by its weight. Their green bars carry the histogram on "
-        "into the tail, where plain draws run out.",
-        r"weighted draws",
     ),
     "dilution": Entry(
         "Dilution",
-        "Past a point, more uncertainty spreads the cloud so thin that Pc falls. A diluted Pc is low "
+        "Beyond a certain size, more uncertainty spreads the cloud so thinly that Pc falls. A diluted Pc is low "
         "because little is known, and not because the pass is safe.",
         r"diluted|dilution",
     ),
     "tmc": Entry(
         "Taylor Monte Carlo",
-        "Monte Carlo through the Taylor map, in place of the orbits. Where the two differ, the map is at fault.",
+        "Monte Carlo that evaluates the Taylor map for each sample, instead of following the orbits. If it disagrees "
+        "with Monte Carlo, the Taylor map is at fault.",
         r"Taylor Monte Carlo",
     ),
     "mc": Entry(
         "Monte Carlo",
-        "Follow many random draws, and count the share that collide. It assumes nothing, but a Pc of one "
-        "in a million takes a hundred million draws to know within 10%.",
+        "Follows many random samples, and counts the fraction that collide. It needs about 400 collisions to know Pc "
+        "within 10%, with 95% confidence. For a Pc of one in a million, that takes 400 million samples.",
         r"Monte Carlo",
     ),
-    "samples": Entry("MC draws", "How many draws Monte Carlo follows. More draws reach smaller probabilities."),
     "importance": Entry(
         "Importance sampling",
-        "Monte Carlo that aims its draws at the collisions, and weights them to undo the aim. It reaches "
-        "tiny probabilities, and the other methods are judged against it.",
+        "Monte Carlo that takes most of its samples where collisions happen, and weights them to correct for that. It "
+        "can measure very small probabilities, so the other methods are judged against it.",
         r"importance sampling",
     ),
     "akella": Entry(
         "Akella",
-        "The standard 2D method, after Akella and Alfriend. It takes the pass as a straight line, and the "
-        "cloud as a normal law: an ellipse in the encounter plane.",
+        "The standard 2D method, after Akella and Alfriend. It assumes that the pass is a straight line and that the "
+        "errors are normal, so that the cloud is an ellipse in the encounter plane.",
         r"Akella",
     ),
     "rate": Entry(
         "Collision rate",
-        "The chance of a collision in each second of the encounter. Its integral is NASA's “3D Nc”, which "
-        "equals Pc unless a draw can collide twice.",
+        "The probability of a collision per second, during the encounter. Its integral is NASA's “3D Nc”, which "
+        "equals Pc unless the objects can collide more than once.",
         r"collision rate",
     ),
     "method": Entry(
         "The moment method",
-        "The paper's method: carry the errors through a Taylor map, take the moments of D², and rebuild "
-        "its density from them. It makes no draws.",
+        "The method of the paper. It carries the errors through a Taylor map, computes the moments of D², and "
+        "reconstructs the density of D² from them, without random samples.",
         r"moment method",
     ),
     "moments": Entry(
-        "Moment",
-        "The average of a power of D². The first gives the mean, the second the spread, and later ones "
-        "finer details of the shape. Each adds a term to the series.",
+        "Moments",
+        "The averages of the powers of a quantity, which here is D². The first moment gives the mean, the second "
+        "gives the spread, and later ones give finer details of the shape.",
         r"moments?",
     ),
     "order": Entry(
         "Taylor map and its order",
-        "A polynomial from the initial errors to the miss, which stands in for following each orbit. "
-        "Its degree is the order: a higher one follows more of the bend.",
+        "A Taylor map is a polynomial that gives the miss from the initial errors, so that no orbit has to be "
+        "followed. Its degree is called the order. A higher order follows more of the bend in the cloud.",
         r"Taylor (?:maps?|order)",
     ),
     "truncate": Entry(
-        "Dropping terms",
-        "Squaring the Taylor map doubles its degree. The paper drops the terms above the order, which can "
-        "make D² negative. Tilted moments always keep them.",
-    ),
-    "reference": Entry(
-        "Reference",
-        "A simple density that serves as a first guess, and that the moments then correct. Auto chooses "
-        "one for the encounter.",
-        r"references?",
-    ),
-    "gamma": Entry(
-        "Gamma", "A law of positive values with a long tail to the right. It is the paper's reference.", r"gamma"
+        "Truncate",
+        "Squaring the Taylor map doubles its degree. The paper drops the terms above the order, which can make D² "
+        "negative. Tilted moments keep every term, so this control is disabled unless Tilt is 0.",
     ),
     "linearised": Entry(
         "Linearised reference",
-        "The density that D² would have if the miss were linear in the errors. It has the right shape near zero.",
-        r"linearised",
+        "The density that D² would have if the miss were a linear function of the errors. It has the right shape near "
+        "zero.",
+        r"linearised(?: reference)?",
+    ),
+    "reference": Entry(
+        "Reference distribution",
+        "A simple distribution that serves as a first guess at the density, and that the moments then correct. Auto "
+        "chooses one to suit the encounter.",
+        r"reference(?: distribution)?s?",
+    ),
+    "gamma": Entry(
+        "Gamma",
+        "A distribution of positive values, with a long tail to the right. It is the reference distribution that the "
+        "paper uses.",
+        r"gamma",
     ),
     "reconstruction": Entry(
-        "Series and maximum entropy",
-        "Two roads from moments to a density. The paper's series multiplies the reference by a polynomial, "
-        "and can go negative. Maximum entropy multiplies it by the exponential of one, and cannot.",
-        r"series|maximum entropy",
+        "Reconstruction",
+        "The way in which a density is found from its moments. The paper's series multiplies the reference "
+        "distribution by a polynomial, and can become negative. Maximum entropy multiplies it by the exponential of a "
+        "polynomial, and so stays positive.",
+        r"reconstruction|series|maximum entropy",
     ),
     "tilt": Entry(
         "Tilt",
-        "Weights the moments towards close passes, and takes the weight out again afterwards. At 0 they "
-        "describe the bulk, as in the paper. At 1 they describe the collision region.",
+        "Gives close passes more weight when the moments are computed, and removes that weight from the density "
+        "afterwards. At 0 the moments describe the bulk of the distribution, as in the paper. At 1 they describe the "
+        "collision region.",
         r"(?:un)?tilt(?:ed|ing)?",
     ),
     "ks": Entry(
         "KS distance",
-        "Kolmogorov-Smirnov distance: the largest gap between the cumulative probabilities of the curve and "
-        "of the draws. Zero is a perfect fit. It hardly sees the far tail.",
+        "The Kolmogorov-Smirnov distance is the largest gap between the cumulative probabilities of the curve and of "
+        "the samples. The page calls a fit good if it is within 0.03, allowing for sampling error. It says little "
+        "about the far tail.",
         r"KS(?: distance)?",
     ),
-    "negative": Entry(
-        "Negative area", "The area of the curve that lies below zero. A true density has none.", r"negative area"
+    "ratio": Entry(
+        "Ratio to the truth",
+        "The curve's probability in the shaded region, divided by the probability that the samples give. A perfect "
+        "curve scores 1.",
     ),
-    "interval": Entry("95% interval", "The range that holds the true Pc 19 times in 20, given the luck of the draws."),
+    "negative": Entry(
+        "Negative area",
+        "The area of the part of the curve that lies below zero. A true density has none.",
+        r"negative area",
+    ),
+    "negligible": Entry(
+        "Negligible",
+        "Less than one in a trillion. No covariance is known well enough to tell so small a Pc from zero. Click the "
+        "word in the table to see the number.",
+        r"negligible",
+    ),
+    "interval": Entry(
+        "95% interval",
+        "A range that allows for the randomness of the samples. Such a range holds the true Pc 19 times in 20.",
+    ),
+    "time": Entry(
+        "Time",
+        "How long the method took to compute this result. A result that is reused shows the time that it first took.",
+    ),
     "verdict": Entry(
         "Verdict",
-        "Trusted means within 10% of importance sampling, give or take the luck of the draws, or that a sampling "
-        "method has enough hits. It judges the method, and takes the orbits and their errors as given.",
+        "A method is trusted if it is within 10% of importance sampling, allowing for sampling error. Monte Carlo is "
+        "trusted once enough of its samples collide. The verdict judges only the method, and takes the orbits and "
+        "their errors as given.",
     ),
 }
 

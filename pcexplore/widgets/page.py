@@ -1,29 +1,33 @@
-"""What the pages share: building blocks, a status line, messages and a worker."""
+"""What every page shares: building blocks, a background thread, and a status line with a Stop button."""
 
+import atexit
 import re
 import threading
+import weakref
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from html import escape
-from pathlib import Path
 
-import anywidget
 import ipywidgets as w
 from ipywidgets.widgets.widget_string import HTMLStyle
 
+from .. import progress
 from ..methods.estimate import sentence
+from .browser import STYLE, Session
 from .glossary import marked, term, unbroken
-from .worker import Worker
 
-_FOLDER = Path(__file__).parent
-_STYLE = "".join(sheet.read_text(encoding="utf-8") for sheet in sorted(_FOLDER.glob("*.css")))
+Job = Callable[[], None]
+
+# Building blocks. Each gets the CSS class pcx-`name`, and browser/style.css does the rest.
+
 _SENTENCE_END = re.compile(r"(?<=[.?!])\s+(?=[A-Z“])")
 
 
 @cache
 def _shared(kind: type[w.Widget]) -> w.Widget:
-    """One layout and style for all, since the browser loads each as a widget. So change looks by class alone."""
+    """One layout and one style serve every block, since the browser loads each of those as a widget."""
     return kind()
 
 
@@ -33,24 +37,32 @@ def mark(widget: w.Widget, name: str, on: bool) -> None:
 
 
 def box(name: str, *children: w.Widget) -> w.Box:
+    """A container."""
     return w.Box(children, layout=_shared(w.Layout)).add_class(f"pcx-{name}")
 
 
 def html(name: str, markup: str = "") -> w.HTML:
-    """MathJax is kept out, since it would typeset whatever a user's text has between dollar signs."""
+    """A block of HTML. MathJax is kept out, since it would typeset a user's text between dollar signs."""
     # With no tooltip, ipywidgets writes title="null" on its label.
     widget = w.HTML(markup, tooltip="", layout=_shared(w.Layout), style=_shared(HTMLStyle))
     return widget.add_class(f"pcx-{name}").add_class("tex2jax_ignore").add_class("mathjax_ignore")
 
 
-def button(label: str, action: Callable[[], None]) -> w.Button:
-    widget = w.Button(description=label, layout=_shared(w.Layout), style=_shared(w.ButtonStyle)).add_class("pcx-button")
-    widget.on_click(lambda _: action())
-    return widget
+def button(label: str, action: Job) -> w.Button:
+    """A button that calls `action`."""
+
+    def pressed(_: w.Button) -> None:
+        with CHANGING:
+            action()
+
+    widget = w.Button(description=label, layout=_shared(w.Layout), style=_shared(w.ButtonStyle))
+    widget.on_click(pressed)
+    return widget.add_class("pcx-button")
 
 
 def toggles(options: Sequence[tuple[str, object]], name: str = "toggles") -> w.ToggleButtons:
-    return w.ToggleButtons(options=options, tooltip="").add_class(f"pcx-{name}")
+    """A row of buttons, of which one is pressed. Each option is a label and a value."""
+    return w.ToggleButtons(options=options, tooltip="", layout=_shared(w.Layout)).add_class(f"pcx-{name}")
 
 
 def explained(name: str, control: w.Widget) -> w.Box:
@@ -61,10 +73,12 @@ def explained(name: str, control: w.Widget) -> w.Box:
 
 
 def paragraphs(lines: Sequence[str]) -> str:
-    return "".join(f"<p>{marked(line)}</p>" for line in lines)
+    """HTML with a paragraph for each line that is not empty."""
+    return "".join(f"<p>{marked(line)}</p>" for line in lines if line)
 
 
 def alert(text: str) -> str:
+    """HTML for a message that a screen reader announces at once."""
     return f'<p role="alert">{unbroken(text)}</p>' if text else ""
 
 
@@ -72,49 +86,137 @@ def note(text: str, seen: set[str] | None = None) -> str:
     """HTML that shows the first sentence, and the rest on request. `seen` is as for `marked`."""
     seen = set() if seen is None else seen
     first, *rest = (marked(part, seen) for part in _SENTENCE_END.split(text, maxsplit=1))
-    if not rest:
-        return f'<div class="pcx-note">{first}</div>'
-    return f'<details class="pcx-note"><summary>{first}</summary>{rest[0]}</details>'
+    more = f' <details><summary aria-label="More"></summary>{rest[0]}</details>' if rest else ""
+    return f'<div class="pcx-note">{first}{more}</div>'
 
 
-def notes(lines: Sequence[str]) -> str:
-    return "".join(note(line) for line in lines)
+# Telling a user's changes from the page's own.
+
+CHANGING = threading.RLock()  # Held while a page's state changes, since the user and the worker both change it.
+_quiet = ContextVar("quiet", default=False)
 
 
-class _Tips(anywidget.AnyWidget):
-    _esm = (_FOLDER / "tips.js").read_text(encoding="utf-8")
+def on_change(control: w.Widget, callback: Job, trait: str = "value") -> None:
+    """Call back when a control changes, unless it was changed within `quietly`."""
+
+    def changed(_: object) -> None:
+        if not _quiet.get():
+            with CHANGING:
+                callback()
+
+    control.observe(changed, trait)
 
 
-class Signal:
-    """Calls back when a user changes a control, and stays silent for what the page's own code sets."""
-
-    def __init__(self) -> None:
-        self._state = threading.local()
-
-    def connect(self, control: w.Widget, callback: Callable[[], None], trait: str = "value") -> None:
-        control.observe(lambda _: None if getattr(self._state, "quiet", False) else callback(), trait)
-
-    @contextmanager
-    def quiet(self) -> Iterator[None]:
-        before, self._state.quiet = getattr(self._state, "quiet", False), True
-        try:
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Within this, the page can set its controls without being called back."""
+    token = _quiet.set(True)
+    try:
+        with CHANGING:
             yield
-        finally:
-            self._state.quiet = before
+    finally:
+        _quiet.reset(token)
+
+
+class Stale(BaseException):
+    """A newer job is waiting. It is not an Exception, so that no handler on the way out takes it for a failure."""
+
+
+class Worker:
+    """One background thread, which always works on the newest job.
+
+    Only this thread paints results, one job after another, so a late result cannot overwrite a newer one. A job is
+    abandoned at its next `progress.tick` once a newer one has been submitted.
+    """
+
+    def __init__(self, on_progress: Callable[[float], None], on_error: Callable[[Exception], None]) -> None:
+        self._on_progress, self._on_error = on_progress, on_error
+        self._changed = threading.Condition()
+        self._next: Job | None = None
+        self._running = False
+        _WORKERS.add(self)
+
+    def submit(self, job: Job) -> None:
+        with self._changed:
+            self._next = job
+            self._changed.notify_all()
+            if not self._running:
+                self._running = True
+                threading.Thread(target=self._loop, name="pcexplore", daemon=True).start()
+
+    def pause(self, seconds: float) -> None:
+        """Let the running job wait, unless a newer one arrives."""
+        with self._changed:
+            self._changed.wait_for(lambda: self._next, seconds)
+        self._check()
+
+    def wait(self, timeout: float | None = None) -> bool:
+        with self._changed:
+            return self._changed.wait_for(lambda: not self._running, timeout)
+
+    def stop(self) -> None:
+        if self._running:
+            self.submit(lambda: None)
+
+    def _check(self, fraction: float | None = None) -> None:
+        if self._next:
+            raise Stale
+        if fraction is not None:
+            self._on_progress(fraction)
+
+    def _loop(self) -> None:
+        while True:
+            with self._changed:
+                job, self._next = self._next, None
+                if job is None:
+                    self._running = False
+                    self._changed.notify_all()
+                    return
+            try:
+                with progress.watch(self._check):
+                    job()
+            except Stale:
+                pass
+            except Exception as error:
+                self._on_error(error)
+
+
+_WORKERS: weakref.WeakSet[Worker] = weakref.WeakSet()
+
+
+@atexit.register
+def _stop_all() -> None:
+    """A thread that is still inside compiled code when the interpreter ends would crash it."""
+    for worker in list(_WORKERS):
+        worker.stop()
+        worker.wait(5)
+
+
+def _family_tree(widget: w.Widget) -> Iterator[w.Widget]:
+    yield widget
+    for child in getattr(widget, "children", ()):
+        yield from _family_tree(child)
 
 
 class Page(w.VBox):
+    """A page that computes in the background. A subclass lays it out, and defines `_refresh`."""
+
     children: tuple[w.Widget, ...]
 
     def __init__(self) -> None:
         super().__init__()
         self.add_class("pcx")
-        self._styles = box("styles", html("sheet", f"<style>{_STYLE}</style>"), _Tips())
-        self._message = html("message")
-        self._activity = html("activity")
-        self._bar = w.FloatProgress(max=1, tooltip="").add_class("pcx-bar")
-        self._status = box("status", self._activity, self._bar)
-        self._worker = Worker(lambda fraction: setattr(self._bar, "value", fraction), self._fail)
+        self._session = Session(self._visit, self._catch_up)
+        self._sheet = html("sheet", f"<style>{STYLE}</style>")
+        self._notice, self._message = html("message"), html("message")  # of what was refused, and of what failed
+        self._activity, self._bar = html("activity"), w.FloatProgress(max=1, tooltip="").add_class("pcx-bar")
+        self._stop_button = button("Stop", self._stop_or_resume).add_class("pcx-stop")
+        self._status = box("status", box("progress", self._activity, self._bar), self._stop_button)
+        # Rounding spares the browser a message at every tick.
+        self._worker = Worker(lambda fraction: setattr(self._bar, "value", round(fraction, 2)), self._fail)
+        self._requested: Job | None = None  # the newest update
+        self._completed: Job | None = None  # the last update that ran to its end
+        self._missed_updates = False
 
     def wait(self, timeout: float | None = None) -> bool:
         """Block until the page is up to date.
@@ -131,35 +233,92 @@ class Page(w.VBox):
         """
         return self._worker.wait(timeout)
 
+    def __repr__(self) -> str:
+        """A widget's own would spell out every widget within it, each time that the page is displayed."""
+        return f"<{type(self).__name__}>"
+
     def close(self) -> None:
         if hasattr(self, "_worker"):
             self._worker.stop()
         super().close()
 
-    def _report(self, activity: str = "", fraction: float = 0.0) -> None:
-        """From the worker: what it is doing, or with no arguments that it has finished."""
-        self._worker.check()
-        self._activity.value = (
-            f'<span class="pcx-busy">{escape(activity)}…</span>'
-            if activity
-            else '<span class="pcx-idle">Up to date</span>'
-        )
-        self._bar.value = fraction
+    def _lay_out(self, *parts: w.Widget) -> None:
+        self.children = (self._sheet, self._session, *parts)
 
-    def _say(self, text: str = "") -> None:
-        self._message.value = alert(text)
+    def _refresh(self) -> None:
+        """Pass `_submit` a job that brings the page up to date."""
+        raise NotImplementedError
+
+    def _visit(self, address: str) -> None:
+        """Open the state that a link describes, if this kind of page has links."""
+
+    def _submit(self, update: Job, afterwards: Job | None = None) -> None:
+        """Run `update` on the worker. A job that is run `afterwards` can be stopped without spoiling the page."""
+
+        def job() -> None:
+            self._recover()
+            update()
+            self._completed = update
+            if afterwards:
+                afterwards()
+            self._report()
+            self._session.settled = True
+
+        self._requested = update
+        self._worker.submit(job)
+
+    def _notify(self, text: str = "") -> None:
+        """Say that something was refused. The notice stays until the user's next change."""
+        self._notice.value = alert(text)
+
+    def _complain(self, error: Exception) -> None:
+        self._notify(sentence(error))
+
+    def _stop_or_resume(self) -> None:
+        if self._stop_button.description == "Resume":
+            self._refresh()
+        else:
+            self._worker.submit(lambda: self._report() if self._completed is self._requested else self._stopped())
+
+    def _catch_up(self) -> None:
+        self._missed_updates = True
+        if self._worker.wait(0):
+            self._worker.submit(self._resend)
+
+    # The rest runs on the worker.
+
+    def _resend(self) -> None:
+        """Send the browser every result again, if it may have missed some."""
+        if self._missed_updates:
+            self._missed_updates = False
+            for widget in _family_tree(self):
+                if widget is not self._sheet:
+                    widget.send_state()
+
+    def _report(self, activity: str = "", fraction: float = 0.0) -> None:
+        """Say what the worker is doing or, with no arguments, that it has finished."""
+        progress.tick(fraction)
+        busy = f'<span class="pcx-busy">{escape(activity)}…</span>'
+        self._activity.value = busy if activity else '<span class="pcx-idle">Up to date</span>'
+        self._resend()
+
+    def _stopped(self) -> None:
+        self._halt("stopped", "You stopped the computation, so the results are incomplete. Press Resume to finish it.")
+        self._stop_button.description = "Resume"
 
     def _fail(self, error: Exception) -> None:
-        expected = isinstance(error, ValueError)
-        self._say(
-            sentence(error)
-            if expected
-            else f"The computation failed ({type(error).__name__}: {error}). Try other settings."
-        )
-        self._activity.value = '<span class="pcx-idle">Stopped</span>'
-        self.add_class("pcx-failed")
+        unexpected = f"The computation failed ({type(error).__name__}: {error})."
+        cause = sentence(error) if isinstance(error, ValueError) else unexpected
+        self._halt("failed", f"{cause} Any faded plot is from earlier settings.")
+
+    def _halt(self, state: str, message: str) -> None:
+        self._message.value = alert(message)
+        self._activity.value = f'<span class="pcx-idle pcx-is-{state}">Stopped</span>'
+        self._bar.value = 0
+        mark(self, state, True)
+        self._resend()
 
     def _recover(self) -> None:
-        if "pcx-failed" in self._dom_classes:
-            self.remove_class("pcx-failed")
-            self._say()
+        for state in ("failed", "stopped"):
+            mark(self, state, False)
+        self._message.value, self._stop_button.description = "", "Stop"

@@ -1,223 +1,247 @@
-"""The explorer's results, brought up to date stage by stage, the most looked-at first."""
+"""The explorer's results, brought up to date stage by stage, with what the user is looking at first."""
 
-from collections.abc import Callable, Collection
-from dataclasses import replace
-from functools import partial
+from collections.abc import Callable, Collection, Sequence
+from typing import Self
 
-import numpy as np
+import ipywidgets as w
 
-from .. import methods
-from ..checks import MOMENT_COUNTS, ORDERS
+from .. import methods, progress
+from ..checks import NotApplicable
 from ..density.series import Density
-from ..methods import TRUTH, Method, moments
+from ..density.tally import Tally
+from ..encounter.cloud import cloud_of
+from ..methods import TRUTH, Method
 from ..methods.estimate import Estimate
-from ..methods.goals import goal_for
-from ..methods.settings import Settings
-from ..plots import collision, grids, plane, style
-from ..plots.frame import collision_region
-from ..plots.plane import plane_view
-from .findings import Findings
+from ..methods.monte_carlo import LiveRun
+from ..plots import pdf, style
+from .choices import Request
 from .plot import Plot
-from .tuner import Tuner
-from .view import View
-from .worker import Worker
 
-_PAINT_S = 0.06  # for the browser to paint the main plot, before anything else is sent to it
-_DRAG_S = 0.08  # after that, the wait for a further change before the rest is worth computing
-_REPAINT_S, _INTEGRATED_REPAINT_S = 0.4, 1.0  # integrated draws need the cores that a repaint takes
-_FIRST_TURNS = 2  # of drawing, which fill the histogram in before the slower stages
+Status = Callable[[str, float], None]  # takes an activity, and the fraction of it that is done
+
+_PAINT_S = 0.06  # The browser has this long to paint the main plot, before anything else is sent to it.
+_DRAG_S = 0.08  # After that, a slider that is being dragged will move again within this time, so the rest can wait.
+_REPAINT_S, _INTEGRATED_REPAINT_S = 0.4, 1.0  # Integrated samples need the cores that a repaint would take.
+_FIRST_TURNS = 2  # of sampling, which fill in the histogram before the slower stages
 _SIDE_TURNS = 4  # between repaints of the lesser plots: a browser that is busy with them answers a slider late
 
 
-def _paced(pace: str) -> list[Method]:
+def paced(pace: str) -> list[Method]:
+    """The methods that are "quick", "slow" or "live", in the table's order."""
     return [method for method in methods.in_page_order() if method.pace == pace]
 
 
-class Results:
-    """`update` runs on the worker. Every stage is cached on what it depends on, so only those downstream rerun.
+class Findings:
+    """What is known so far about one request.
 
-    `tell` hears of each new estimate, and whether verdicts are now quick to read.
+    It starts with those of the `earlier` findings that still hold, so that a dragged slider blanks nothing. Every
+    method is computed, but only those in `shown_methods` appear on the page.
     """
 
-    def __init__(
-        self,
-        worker: Worker,
-        tuner: Tuner,
-        status: Callable[..., None],
-        tell: Callable[[View, dict[str, Estimate], bool], None],
-    ) -> None:
-        self._worker, self._tuner, self._status, self._tell = worker, tuner, status, tell
-        self.density = Plot("density", "The reconstructed density, its reference and the Monte Carlo histogram")
-        self.radius = Plot("radius", "Collision probability against radius, for each method")
-        self.plane = Plot("plane", "The cloud of closest approaches and the collision disc")
-        self.errors = Plot("errors", "Error of Pc by Taylor order and number of moments")
-        self.complete: tuple[View, list[Estimate]] | None = None  # once every estimate is final
-        self.found: Findings | None = None
-        self._shown: Collection[str] = ()
+    def __init__(self, request: Request, shown_methods: Collection[str], earlier: Self | None) -> None:
+        self.request, self.scenario, self.settings = request, request.scenario, request.settings
+        self.shown_methods, self.cloud = shown_methods, cloud_of(request.scenario)
+        self.estimates: dict[str, Estimate] = {}
+        self.judged = False  # whether the truth is known, which makes verdicts quick to read
+        runs = earlier.runs if earlier else {}
+        self.runs: dict[str, LiveRun] = {
+            method.name: LiveRun.reusing(runs.get(method.name), method.name, self.cloud, self.settings)
+            for method in paced("live")
+        }
+        self._refused: set[str] = set()  # the live methods that do not apply
+
+        self.same_scenario = earlier is not None and earlier.scenario == self.scenario
+        self.same_case = earlier is not None and self.same_scenario and earlier.settings == self.settings
+        self.truth: float | None = earlier.truth if earlier and self.same_scenario else None
+        self.weighted: pdf.Weighted | None = earlier.weighted if earlier and earlier.cloud is self.cloud else None
+        self._whole: Density | None = earlier._whole if earlier and self.same_case else None
 
     @property
-    def estimates(self) -> dict[str, Estimate]:
-        return self.found.estimates if self.found else {}
+    def final(self) -> bool:
+        """Whether every estimate is final."""
+        return self.judged and all(self.sampled(name) for name in self.runs)
 
-    def update(self, view: View, shown: Collection[str]) -> None:
-        """`shown` names what is on the screen, out of "density", "radius", "plane", "tuner" and "errors"."""
-        earlier, self._shown, self.complete = self.found, shown, None
-        self.found = found = Findings(view, earlier)
+    @property
+    def tally(self) -> Tally:
+        """Monte Carlo's samples of D²."""
+        return self.runs["mc"].tally
+
+    @property
+    def samples(self) -> pdf.Samples:
+        taylor = self.runs["tmc"].tally if "tmc" in self.shown_methods else None
+        return pdf.Samples(self.tally, self.weighted, taylor, self.truth)
+
+    @property
+    def density(self) -> Density | None:
+        """The moment method's density. If it joins several tilts, this is the one at the radius until `complete`."""
+        density = self.estimates["moments"].density
+        return self._whole or (density.aimed if density else None)
+
+    @property
+    def density_is_partial(self) -> bool:
+        return self._whole is None and self.density is not self.estimates["moments"].density
+
+    def complete_density(self) -> None:
+        if density := self.estimates["moments"].density:
+            density.pdf(0.0)  # Its first use computes the other tilts.
+            self._whole = density
+
+    def estimate(self, name: str) -> None:
+        self.estimates[name] = methods.run(self.scenario, name, self.settings)
+
+    def judge(self) -> None:
+        """Call this once the truth has been estimated."""
+        truth = self.estimates[TRUTH]
+        self.truth, self.judged = truth.pc if truth.trusted else None, True
+
+    def count(self) -> None:
+        """Bring the live methods' estimates up to date with their samples."""
+        for name, run in self.runs.items():
+            if not self.cloud.laws:
+                self._refuse(name)
+            elif run.tally.count:
+                self.estimates[name] = run.estimate(self.scenario)
+
+    def sampled(self, name: str) -> bool:
+        return name in self._refused or self.runs[name].done
+
+    def sample(self, name: str, seconds: float) -> None:
+        try:
+            self.runs[name].advance(seconds)
+            self.count()
+        except NotApplicable:
+            self._refuse(name)
+
+    def _refuse(self, name: str) -> None:
+        self._refused.add(name)
+        self.estimate(name)  # The estimate says why.
+
+
+class Part:
+    """A part of the page that shows findings. While it is on the screen, `Results` calls these methods, in order."""
+
+    widget: w.Widget
+    plots: Sequence[Plot] = ()
+    blank = False  # whether the plots hold only a placeholder
+
+    def __init__(self, status: Status) -> None:
+        self._status = status
+
+    def clear(self) -> None:
+        for plot in self.plots:
+            plot.show(style.placeholder("Computing…"))
+
+    def begin(self, found: Findings) -> None:
+        """Show whatever needs no estimate."""
+
+    def paint(self, found: Findings) -> None:
+        """Repaint the main plot. This is called at once, and whenever more is known."""
+
+    def describe(self, found: Findings) -> None:
+        """Rewrite text, which must be quick. This follows each `paint`."""
+
+    def follow(self, found: Findings) -> None:
+        """Repaint a lesser plot. This is called once the controls are at rest, and now and then while samples come."""
+
+    def after_truth(self, found: Findings) -> None:
+        """Do slow work that matters more than the rest of Monte Carlo's samples."""
+
+    def finish(self, found: Findings) -> None:
+        """Do the slow work that is left."""
+
+
+class Results:
+    """Runs the stages on the worker. Each is cached on what it depends on, so only those after a change run again."""
+
+    def __init__(self, parts: Collection[Part], status: Status, pause: Callable[[float], None]) -> None:
+        self._parts, self._status, self._pause = parts, status, pause
+        self._shown: Sequence[Part] = ()
+        self.found: Findings | None = None
+
+    def update(self, request: Request, shown: Sequence[Part], shown_methods: Collection[str]) -> None:
+        """Compute a request, and hand the findings to the parts that are `shown`."""
+        earlier, self._shown = self.found, shown
+        self.found = found = Findings(request, shown_methods, earlier)
         self._clear(found, earlier)
-        self._first_look(found)
-        self._worker.pause(_DRAG_S)
-        self._show_pins(found)
-        self._show_lesser(found)
-        self._show_plane(found)
+        for part in shown:
+            part.begin(found)
 
-        if not found.cloud.is_brief:  # the truth may take seconds
+        found.estimate("moments")
+        if not found.tally.count:
+            found.runs["mc"].advance(0)
+        self._paint(found)
+        self._pause(_PAINT_S)
+
+        self._status("Computing", 0)
+        for method in paced("quick"):
+            if method.name not in found.estimates:
+                found.estimate(method.name)
+        found.count()
+        self._describe(found)
+        self._pause(_DRAG_S)
+        self._follow(found)
+
+        if not found.cloud.is_brief:  # The truth may take seconds, so the histogram comes first.
             self._stream(found, "mc", _FIRST_TURNS)
         self._find_truth(found)
-        for method in _paced("live"):
+        for method in paced("live"):
             self._stream(found, method.name, _FIRST_TURNS)
-        self._finish_density(found)
-        for method in _paced("live"):
+        for part in shown:
+            part.after_truth(found)
+        for method in paced("live"):
             self._stream(found, method.name)
-        self._show_lesser(found)
-
-        self._optimise(found)
-        self._finish_plane(found)
-        self._finish_radius(found)
-        if "errors" in shown:
-            self._show_errors(found)
-        self._status()
+        self._describe(found)
+        self._follow(found)
+        for part in shown:
+            part.finish(found)
 
     def _clear(self, found: Findings, earlier: Findings | None) -> None:
         """Take down whatever would otherwise stand for long, or come back into view, with another case's curves."""
-        if not earlier or not found.same_case(earlier):
-            long_wait = found.cloud.forces.integrated and (not earlier or earlier.cloud is not found.cloud)
-            new_map = not earlier or earlier.view.scenario != found.view.scenario
-            for plot in (self.density, self.radius, self.plane, self.errors):
-                if long_wait or plot.name not in self._shown or (new_map and plot is self.errors):
-                    plot.show(style.placeholder("Computing…"))
-        if found.cloud.forces.integrated:
-            self._status("Integrating the Taylor map")
-            self._report(found)
-        else:
-            self._status("Computing")
-
-    def _first_look(self, found: Findings) -> None:
-        for method in _paced("quick"):
-            found.estimate(method.name)
-        if not found.tally.count:
-            found.runs["mc"].advance(0)
-        self._show_density(found)
-        self._worker.pause(_PAINT_S)
-        self._tuner.follow(found.series, found.view.settings, True, self._worker.check)
-        found.count()
-        self._report(found)
+        long_wait = found.cloud.forces.integrated and (not earlier or earlier.cloud is not found.cloud)
+        for part in self._parts:
+            shown = part in self._shown
+            if (long_wait if shown else not found.same_case) and not part.blank:
+                part.clear()
+                part.blank = True
+            if shown:
+                part.blank = False
+        self._status("Integrating the Taylor map" if long_wait else "Computing", 0)
+        if long_wait:
+            self._describe(found)
 
     def _find_truth(self, found: Findings) -> None:
-        for method in _paced("slow"):
-            self._status(method.title)
+        for method in paced("slow"):
+            self._status(method.title, 0)
             found.estimate(method.name)
-            self._report(found)
+            self._describe(found)
         found.judge()
-        self._report(found)
-        self._show_density(found)
-        self._show_lesser(found)
+        self._describe(found)
+        self._paint(found)
+        self._follow(found)
 
     def _stream(self, found: Findings, name: str, turns: int | None = None) -> None:
-        """Draw until the run is done, or for so many turns."""
+        """Sample until the run is done, or for so many turns."""
         run, title, turn = found.runs[name], methods.METHODS[name].title, 0
-        while turn != turns and not found.drawn(name):
-            self._status(f"{title}: {run.tally.count:,} of {run.total:,} draws", run.tally.count / run.total)
-            found.draw(name, _INTEGRATED_REPAINT_S if found.cloud.forces.integrated else _REPAINT_S)
-            self._show_density(found)
-            self._report(found)
+        while turn != turns and not found.sampled(name):
+            self._status(f"{title}: {run.tally.count:,} of {run.total:,} samples", run.tally.count / run.total)
+            found.sample(name, _INTEGRATED_REPAINT_S if found.cloud.forces.integrated else _REPAINT_S)
+            if name in found.shown_methods or name == "mc":
+                self._paint(found)
+            self._describe(found)
             turn += 1
             if turn % _SIDE_TURNS == 0:
-                self._show_lesser(found)
+                self._follow(found)
 
-    def _finish_density(self, found: Findings) -> None:
-        if "density" in self._shown and found.cloud.laws:
-            self._status("Weighted draws in the tail")
-            found.draw_weighted()
-            self._show_density(found)
-        if found.series is not found.whole_series and ("density" in self._shown or "radius" in self._shown):
-            self._status("The ladder of tilts, from the tail to the bulk")
-            found.climb_ladder()
-            self._show_density(found)
+    def _paint(self, found: Findings) -> None:
+        for part in self._shown:
+            part.paint(found)
 
-    def _report(self, found: Findings) -> None:
-        self._worker.check()
-        self._tell(found.view, found.estimates, found.judged)
-        if found.final:
-            self.complete = found.view, [found.estimates[name] for name in methods.METHODS]
+    def _describe(self, found: Findings) -> None:
+        progress.tick()
+        for part in self._shown:
+            part.describe(found)
 
-    def _show_density(self, found: Findings) -> None:
-        if "density" in self._shown:
-            view = found.view
-            pins = self._tuner.pins.known(view.scenario)
-            self.density.show(
-                collision.draw(view.scenario, view.settings, found.series, found.draws, view.root, view.axes, pins)
-            )
-
-    def _show_pins(self, found: Findings) -> None:
-        def density_of(settings: Settings) -> Density:
-            return moments.density_of(found.view.scenario, settings)[0]
-
-        if "density" in self._shown and self._tuner.pins.rebuild(found.view.scenario, density_of):
-            self._show_density(found)
-
-    def _show_lesser(self, found: Findings) -> None:
-        """The scores and the radius plot, which both follow the draws."""
-        if "tuner" in self._shown:
-            scenario = found.view.scenario
-            self._tuner.score(found.series, found.draws, collision_region(scenario.radius_m), scenario)
-        if "radius" in self._shown:
-            for method in _paced("quick"):
-                found.trace_curve(method)
-            figure = found.radius_figure()
-            self._worker.check()
-            self.radius.show(figure)
-
-    def _finish_radius(self, found: Findings) -> None:
-        if "radius" not in self._shown:
-            return
-        self._status("What the moments allow")
-        found.find_bounds()
-        for method in _paced("slow"):
-            self._show_lesser(found)
-            self._status(f"{method.title} at other radii")
-            found.trace_curve(method)
-        self._show_lesser(found)
-
-    def _show_plane(self, found: Findings) -> None:
-        if "plane" in self._shown:
-            view = plane_view(found.cloud)
-            self.plane.show(plane.draw(view, found.view.scenario.radius_m, found.hit_m, found.contours))
-
-    def _finish_plane(self, found: Findings) -> None:
-        if "plane" not in self._shown or not found.cloud.laws:
-            return
-        self._status("The joint density in the encounter plane")
-        found.hit_m = plane.likeliest_hit(found.view.scenario)
-        found.contours = found.contours or plane.contours_of(found.cloud, found.view.settings.order)
-        self._show_plane(found)
-
-    def _optimise(self, found: Findings) -> None:
-        series = found.series.aimed if found.series else None
-        if self._tuner.wants_optimum and series and series.moments:
-            self._status("Optimising")
-            goal = partial(goal_for, scenario=found.view.scenario, moments=series.moments, tally=found.tally)
-            self._tuner.optimise(series, goal, self._worker.check)
-
-    def _show_errors(self, found: Findings) -> None:
-        scenario, settings, truth = found.view.scenario, found.view.settings, found.estimates[TRUTH]
-        if not (truth.pc and truth.trusted and found.cloud.laws):
-            self.errors.show(style.placeholder("There is no firm, non-zero Pc to compare with"))
-            return
-        orders, counts = (range(low, high + 1) for low, high in (ORDERS, MOMENT_COUNTS))
-        ratios = np.full((len(orders), len(counts)), np.nan)
-        chosen = counts.index(settings.moments), orders.index(settings.order)
-        # Under integrated dynamics, each higher order means compiling and integrating a far larger system.
-        for row, order in enumerate(orders[: settings.order] if found.cloud.forces.integrated else orders):
-            self._status(f"Error map: order {order}", row / len(orders))
-            ratios[row] = moments.by_moment_count(scenario, replace(settings, order=order)) / truth.pc
-        self.errors.show(grids.error_map(ratios, counts, orders, "Moments", "Taylor order", chosen))
+    def _follow(self, found: Findings) -> None:
+        for part in self._shown:
+            progress.tick()
+            part.follow(found)

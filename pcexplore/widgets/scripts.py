@@ -1,8 +1,5 @@
-"""The widgets' JavaScript."""
+"""Where the plot and the film find `script_of`."""
 
-from pathlib import Path
+from .browser import script_of
 
-
-def script_of(*names: str) -> str:
-    """One module, from these files of this folder and the helpers that they share."""
-    return "\n".join((Path(__file__).parent / name).read_text(encoding="utf-8") for name in ("dom.js", *names))
+__all__ = ["script_of"]

@@ -1,4 +1,4 @@
-"""The reference widget, for any density."""
+"""The workbench: a page on which to tune the reference distribution of any density."""
 
 import re
 from functools import partial
@@ -14,12 +14,13 @@ from ..density.series import Density
 from ..methods.settings import Settings
 from ..plots import pdf
 from ..plots.frame import plain_frame
-from .page import Page, Signal, box, explained, toggles
+from .controls import counter, titled
+from .page import Job, Page, box, explained, on_change, toggles
 from .plot import Plot
-from .tuner import Tuner
+from .report import about_settings
+from .views.tune import Tuner
 
 _GOALS = tuning.GOALS | {"region": "Shaded region"}
-_AXES = ("Auto", "auto"), ("Linear", "linear"), ("Log", "log")
 
 
 class Workbench(Page):
@@ -30,7 +31,7 @@ class Workbench(Page):
     density : Density
         Its moments are kept, and its reference is the one to start from.
     samples : array_like, optional
-        Draws of the quantity, to score and optimise against.
+        Samples of the quantity, to score and optimise against.
     threshold : float, optional
         Where the region of interest ends.
     label : str
@@ -67,7 +68,7 @@ class Workbench(Page):
             raise ValueError("this density has no moments to build on")
         self._moments, self._frame = given.moments, partial(plain_frame, given, label, threshold)
         self._region = self._frame("linear").region
-        self._draws = pdf.Draws.of(samples, self._region)
+        self._samples = pdf.Samples.of(samples, self._region)
         start = given.reference if reference is None else Settings(reference=reference).reference
         super().__init__()
 
@@ -75,56 +76,53 @@ class Workbench(Page):
         self._references: dict[str, ReferenceLike] = {own.title: own for own in FAMILIES.values()}
         chosen = family.title if family else "As given"
         self._references[chosen] = family or start
-        self._family = w.Dropdown(description="Reference", options=list(self._references), value=chosen)
-        fewest, most = MOMENT_COUNTS[0], self._moments.count
-        self._count = w.IntSlider(max(given.terms, fewest), min=fewest, max=most, description="Moments")
-        self._road = toggles([(name.capitalize(), name) for name in RECONSTRUCTIONS])
-        self._road.value = [name for name, kind in RECONSTRUCTIONS.items() if isinstance(given.tilted or given, kind)][
-            -1
-        ]
-        self._axes = toggles(_AXES)
+        self._family = w.Dropdown(description="Reference distribution", options=list(self._references), value=chosen)
+        self._count = counter("Moments", MOMENT_COUNTS[0], self._moments.count)
+        self._count.value = max(given.terms, MOMENT_COUNTS[0])
+        self._reconstruction = toggles(titled(RECONSTRUCTIONS))
+        self._reconstruction.value = (given.tilted or given).reconstruction
+        self._axes = toggles(titled(["auto", "linear", "log"]))
         unit = re.search(r"\(([^()]{1,12})\)\s*$", label)
-        self._tuner = Tuner(self._refresh, self._fail, unit[1] if unit else "", _GOALS)
+        self._tuner = Tuner(self._refresh, lambda: self._refresh(self._optimise), unit[1] if unit else "", _GOALS)
         self._tuner.reset(start if family and start not in (family, family.name) else None)
-        self._plot = Plot("density", "The reconstructed density, its reference and the histogram")
-        signal = Signal()
-        for control in (self._family, self._count, self._road, self._axes):
-            signal.connect(control, self._refresh)
+        self._plot = Plot("density", "The reconstructed density, its reference distribution and the histogram")
+        for control in (self._family, self._count, self._reconstruction, self._axes):
+            on_change(control, self._refresh)
         choices = explained("reference", self._family), explained("moments", self._count)
-        self.children = (
-            self._styles,
-            box("strip", *choices, self._road, self._axes, self._status),
+        self._lay_out(
+            box("strip", *choices, self._reconstruction, self._axes, self._status),
             self._message,
             box("card", self._plot),
             box("card", self._tuner.widget),
         )
         self._refresh()
 
-    def _refresh(self) -> None:
-        choice = self._references[self._family.value]
-        self._tuner.select(choice)
-        settings = Settings(
-            moments=self._count.value, reference=self._tuner.reference or choice, reconstruction=self._road.value
+    def _refresh(self, afterwards: Job | None = None) -> None:
+        chosen = self._references[self._family.value]
+        self._settings = Settings(
+            moments=self._count.value,
+            reference=self._tuner.select(chosen) or chosen,
+            reconstruction=self._reconstruction.value,
         )
-        self._worker.submit(partial(self._paint, settings, self._axes.value))
+        self._submit(partial(self._paint, self._settings, self._axes.value), afterwards)
 
-    def _build(self, settings: Settings) -> Density:
+    def _reconstruct(self, settings: Settings) -> Density:
         return reconstruct(settings.reference, self._moments.first(settings.moments), settings.reconstruction)
 
     def _paint(self, settings: Settings, axes: str) -> None:
         self._report("Computing")
-        tuner, draws, region, given = self._tuner, self._draws, self._region, self._given
-        self.density = series = self._build(settings)
-        tuner.pins.rebuild(given, self._build)
+        pins, region, given = self._tuner.pins, self._region, self._given
+        self.density = density = self._reconstruct(settings)
+        pins.recompute(given, self._reconstruct)
         guess = region.probability(given) if region else None
-        pins = tuner.pins.known(given)
-        self._plot.show(pdf.draw(self._frame(axes), series, draws, guess=guess, pins=pins, anchor=given))
-        self._recover()
-        tuner.follow(series, settings, draws.plain is not None, self._worker.check)
-        tuner.score(series, draws, region, given)
-        if tuner.wants_optimum and draws.plain and series.moments:
+        figure = pdf.draw(self._frame(axes), density, self._samples, guess=guess, pins=pins.known(given), anchor=given)
+        self._plot.show(figure, about_settings(settings, brief=True))
+        self._tuner.show(density, settings, given, self._samples, region)
+
+    def _optimise(self) -> None:
+        tally, moments = self._samples.plain, self.density.moments
+        if tally and moments:
             self._report("Optimising")
-            threshold = region.threshold if region else None
-            goal = partial(tuning.goal_from_draws, tally=draws.plain, threshold=threshold, moments=series.moments)
-            tuner.optimise(series, goal, self._worker.check)
-        self._report()
+            threshold = self._region.threshold if self._region else None
+            goal_named = partial(tuning.goal_from_draws, tally=tally, threshold=threshold, moments=moments)
+            self._tuner.optimise(self.density, self._settings, self._given, goal_named)

@@ -1,6 +1,8 @@
 """The page's state in its address."""
 
+import json
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 from hypothesis import given
@@ -8,11 +10,11 @@ from hypothesis import strategies as st
 
 import pcexplore as pcx
 from pcexplore.files import catalogue
-from pcexplore.methods.settings import REFERENCES
+from pcexplore.methods.settings import REFERENCES, saved_reference
 from pcexplore.widgets import address
-from pcexplore.widgets.choices import LAWS, Choices
-from pcexplore.widgets.guided import CASES, OPENING
-from pcexplore.widgets.layout import VIEWS
+from pcexplore.widgets.choices import DISTRIBUTIONS, Choices
+from pcexplore.widgets.tour import CASES, OPENING
+from pcexplore.widgets.views import VIEWS
 
 SIZES = st.floats(1e-3, 1e3)
 TUNINGS = st.builds(pcx.Tuned, st.just("gamma"), shape=SIZES, shift=st.floats(-1, 1)) | st.builds(
@@ -24,7 +26,7 @@ CHANGES = st.fixed_dictionaries(
         "lead": st.floats(0, 300),
         "radius": SIZES,
         "scale": SIZES,
-        "uncertainty": st.sampled_from(list(LAWS)),
+        "uncertainty": st.sampled_from(list(DISTRIBUTIONS)),
         "coordinates": st.sampled_from(["cartesian", "equinoctial"]),
         "dynamics": st.sampled_from(["kepler", "j2"]),
         "deviations": st.tuples(*[SIZES] * 12),
@@ -53,24 +55,35 @@ CHANGES = st.fixed_dictionaries(
 def test_an_address_brings_back_every_choice(encounter, changes, view, case, error_map):
     family = {"reference": "gamma"} if "tuned" in changes else {}
     choices = replace(Choices.opening(encounter, catalogue.built_in(encounter)), **changes | family)
-    assert address.read(address.write(choices, view, case, error_map)) == (choices, view, case, error_map, False)
+    state = address.State(choices, view, case, error_map)
+    assert address.read(address.write(state)) == state
+
+
+RELEASED = json.loads(Path(__file__).with_name("links-030c4b1.json").read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize("released", RELEASED, ids=range(len(RELEASED)))
+def test_a_link_opens_the_state_that_it_did_in_the_release_that_wrote_it(released):
+    state = address.read(released["link"])
+    choices = vars(state.choices) | {"tuned": state.choices.tuned and saved_reference(state.choices.tuned)}
+    found = state._asdict() | {"link": released["link"], "choices": choices}
+    assert json.loads(json.dumps(found)) == released
 
 
 def test_the_opening_page_has_no_address_and_a_case_needs_only_its_name():
-    assert address.write(CASES[OPENING].choices(), case=OPENING) == ""
     assert address.read("").case == OPENING
     visited = address.read("case=a-slow-encounter")
-    assert (visited.choices, visited.view) == (CASES["A slow encounter"].choices(), "encounter")
+    assert (visited.choices, visited.view) == (CASES["a-slow-encounter"].choices, "encounter")
 
 
-def test_an_address_with_j2_lowers_the_draws_unless_it_gives_them():
+def test_an_address_with_j2_lowers_the_samples_unless_it_gives_them():
     assert address.read("encounter=paper:2&dynamics=j2").choices.samples == 2**14
     assert address.read("encounter=paper:2&dynamics=j2&samples=262144").choices.samples == 2**18
 
 
 def test_an_upload_is_left_out_and_its_absence_is_known():
-    choices = replace(CASES[OPENING].choices(), encounter="own:1", moments=11, radius=77.0)
-    visited = address.read(address.write(choices))
+    choices = replace(CASES[OPENING].choices, encounter="own:1", moments=11, radius=77.0)
+    visited = address.read(address.write(address.State(choices)))
     assert (visited.lost_upload, visited.choices.moments, visited.choices.radius) == (True, 11, 10)
 
 
@@ -84,9 +97,9 @@ def test_an_address_cannot_name_a_file(tmp_path):
     ("text", "cause"),
     [
         ("encounter=paper:99", "no encounter"),
-        ("radius=-1", "above zero"),
+        ("radius=-1", "radius must be from 0.001 to 1,000,000 m"),
         ("radius=nan", "radius cannot be 'nan'"),
-        ("lead=1e300", "lead"),
+        ("lead=1e300", "lead time must be from 0 to 8,760 hours"),
         ("moments=4.5", "moments cannot be"),
         ("samples=1000000000", "8388608"),
         ("tilt=2", "tilt must be"),
@@ -112,4 +125,4 @@ def test_any_address_gives_a_page_or_a_value_error(pairs):
         choices = address.read("&".join(f"{name}={value}" for name, value in pairs)).choices
     except ValueError:
         return
-    assert choices.view(catalogue.built_in(choices.encounter)).scenario.radius_m > 0
+    assert choices.request(catalogue.built_in(choices.encounter)).scenario.radius_m > 0

@@ -16,7 +16,7 @@ from pcexplore.orbits.forces import force_model
 from pcexplore.orbits.kepler import MU
 from pcexplore.plots import motion, passes
 from pcexplore.plots.film import film
-from pcexplore.widgets.encounter import EncounterView
+from pcexplore.widgets.views.encounter import EncounterView
 from tests.browser import open_page, open_tab, server, settle
 
 ERRORS = pcx.Uncertainty.from_deviations([10, 100, 10], [0.01, 0.01, 0.01])

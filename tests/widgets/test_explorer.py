@@ -1,13 +1,14 @@
 """The explorer through its widgets, with no browser."""
 
 import csv
-import html
+import gzip
 import io
 import random
 import re
 import subprocess
 import sys
 import time
+import zipfile
 
 import numpy as np
 import pytest
@@ -15,55 +16,35 @@ from scipy import stats
 
 import pcexplore as pcx
 from pcexplore import methods
-from pcexplore.methods import moments as moment_method
-from pcexplore.widgets import results
-from pcexplore.widgets.dial import Dial, TiltDial
+from pcexplore.files import catalogue
+from pcexplore.plots import pdf
+from pcexplore.widgets.controls.dials import Dial, TiltDial
 from pcexplore.widgets.explorer import Explorer
-from pcexplore.widgets.guided import CASES, OPENING
+from pcexplore.widgets.views.export import snippet
 from tests.files.test_cdm import with_field
-
-FEW = {"samples": 4096}
-
-
-def opened(subject="paper:2", **settings):
-    explorer = pcx.explore(subject, **FEW | settings)
-    assert explorer.wait(120)
-    assert not explorer._message.value
-    return explorer
-
-
-def change(explorer, **values):
-    for name, value in values.items():
-        explorer._controls.widgets[name].value = value
-    assert explorer.wait(120)
-
-
-def look_at(explorer, view):
-    explorer._views.value = view
-    assert explorer.wait(120)
-
-
-def text(widget):
-    return html.unescape(re.sub(r"<[^>]*>", "", widget.value))
-
-
-def pcs(explorer):
-    """Of the methods that apply."""
-    return {name: estimate.pc for name, estimate in explorer.estimates.items() if estimate.pc is not None}
+from tests.widgets.driving import FEW, change, click, is_hidden, look_at, opened, pcs, row, settled, text, upload
 
 
 def on_screen(explorer):
-    shown, message = explorer._results, explorer._message.value
-    table = re.sub(r'<td class="pcx-time">.*?</td>', "", explorer._table.value)
+    compare, message = explorer._comparison, explorer._message.value
+    table = re.sub(r'<td class="pcx-time">.*?</td>', "", explorer._text.table.value)
     plots = []
-    for view, own in (("compare", (shown.radius, shown.plane)), ("tune", (shown.density,))):
+    for view, own in (("compare", (compare.radius, compare.plane)), ("tune", (explorer._density.plot,))):
         look_at(explorer, view)
         plots += [plot.figure_json for plot in own]
-    return message, table, explorer._answer.value, explorer._export.code.text, plots
+    return message, table, explorer._text.answer.value, explorer._density.fit.value, snippet(explorer._request), plots
+
+
+def small_catalogue():
+    """Iridium 33 and Cosmos 2251, after a third object whose number has the same checksum."""
+    lines = (catalogue.DATA / "iridium-cosmos.tle").read_text(encoding="utf-8").splitlines()
+    third = ["ANOTHER", *(line.replace("24946", "24964") for line in lines[1:3])]
+    return "\n".join(third + lines).encode()
 
 
 def run_snippet(explorer, **own):
     printed = []
+    look_at(explorer, "export")
     exec(explorer._export.code.text.replace("pcx.explore(scenario, **settings)", ""), {"print": printed.append, **own})
     return {estimate.method: estimate.pc for estimate in printed if estimate.pc is not None}
 
@@ -83,10 +64,10 @@ def test_the_table_holds_what_the_functions_give():
 
 def test_only_the_stages_downstream_of_a_change_rerun():
     explorer = opened()
-    runs, computed = dict(explorer._results.found.runs), moment_method.moments_of.cache_info().misses
+    runs, moments = dict(explorer._results.found.runs), explorer.estimates["moments"].density.moments
     change(explorer, reference="beta", radius=25.0, axes="log")
     assert explorer._results.found.runs == runs
-    assert moment_method.moments_of.cache_info().misses == computed
+    assert explorer.estimates["moments"].density.moments is moments
     change(explorer, order=2)
     assert explorer._results.found.runs["mc"] is runs["mc"]
     assert explorer._results.found.runs["tmc"] is not runs["tmc"]
@@ -127,7 +108,7 @@ def test_after_many_quick_changes_the_page_equals_a_fresh_one(seed, monkeypatch)
             control[name].value = rng.choice(choices[name])
         time.sleep(rng.choice([0, 0, 0.01, 0.15]))
     assert explorer.wait(300)
-    view = explorer._view()
+    view = explorer._request
     fresh = opened(view.scenario, **vars(view.settings))
     change(fresh, root=view.root, axes=view.axes)
     assert not failures
@@ -137,20 +118,71 @@ def test_after_many_quick_changes_the_page_equals_a_fresh_one(seed, monkeypatch)
 def test_a_failure_is_a_message_and_the_controls_go_on(monkeypatch):
     explorer = opened()
     before = on_screen(explorer)
-    change(explorer, radius=-3.0)
-    assert "must be above zero" in explorer._message.value
     with monkeypatch.context() as patch:
-        patch.setattr(results.collision, "draw", lambda *_, **__: 1 / 0)
+        patch.setattr(pdf, "draw_encounter", lambda *_, **__: 1 / 0)
         change(explorer, radius=12.0)
         assert "ZeroDivisionError" in explorer._message.value
     change(explorer, radius=10.0)
     assert on_screen(explorer) == before
 
 
+@pytest.mark.parametrize(
+    ("name", "typed", "message"),
+    [
+        ("radius", "-3", "The radius must be from 0.001 to 1,000,000 m, not -3."),
+        ("lead", "9000", "The lead time must be from 0 to 8,760 hours, not 9000."),
+        ("scale", "0", "The scale must be from 0.000001 to 1,000,000, not 0."),
+        ("tilt", "2", "The tilt must be from 0 to 1, not 2."),
+    ],
+)
+def test_a_number_out_of_range_is_refused_in_the_units_of_its_box_and_the_plot_stays(name, typed, message):
+    explorer = opened()
+    dial = getattr(explorer._controls.widgets[name], "_dial", explorer._controls.widgets[name])
+    before = explorer._request, explorer._density.plot.figure_json, dial._box.value, explorer._dom_classes
+    dial._box.value = typed
+    settled(explorer)
+    assert text(dial.children[-1]) == message
+    assert (explorer._request, explorer._density.plot.figure_json, dial._box.value, explorer._dom_classes) == before
+
+
+def test_a_deviation_out_of_range_is_refused_and_its_cell_goes_back():
+    explorer = opened()
+    table, request = explorer._controls.widgets["deviations"], explorer._request
+    table.opener.value = True
+    before = table.cells[1].value
+    table.cells[1].value = "-5"
+    assert text(table._fault) == "A standard deviation cannot be negative."
+    assert (table.cells[1].value, settled(explorer)._request) == (before, request)
+
+
+def test_stop_keeps_the_samples_so_far_and_resume_finishes():
+    explorer = opened("paper:1")
+    explorer._controls.widgets["samples"].value = 2**21
+    while (run := explorer._results.found.runs["mc"]).total != 2**21 or not run.tally.count:
+        time.sleep(0.001)
+    explorer._stop_button.click()
+    assert explorer.wait(120)
+    assert not run.done
+    assert (text(explorer._activity), explorer._stop_button.description) == ("Stopped", "Resume")
+    assert "incomplete" in text(explorer._message)
+    assert not re.search("Computing|Checking", text(explorer._text.table))
+    click(explorer, explorer._stop_button)
+    assert (run.done, text(explorer._activity), explorer._stop_button.description) == (True, "Up to date", "Stop")
+
+
+def test_a_browser_that_may_have_missed_updates_is_sent_them_again(monkeypatch):
+    explorer, sent = opened(), []
+    for widget in (explorer._text.table, explorer._density.plot):
+        monkeypatch.setattr(widget, "send_state", lambda key=None, widget=widget: sent.append(widget))
+    explorer._session._answer(None, {"catchUp": True}, [])
+    settled(explorer)
+    assert set(sent) == {explorer._text.table, explorer._density.plot}
+
+
 def test_a_bad_upload_loses_nothing(cdm_text):
     explorer = opened(moments=5)
     before = on_screen(explorer)
-    explorer._upload("<b>.cdm", cdm_text.replace("CT_T", "CT_X").encode())
+    upload(explorer, "<b>.cdm", cdm_text.replace("CT_T", "CT_X").encode())
     assert "&lt;b&gt;.cdm was not opened: OBJECT1: covariance term CT_T is missing" in explorer._notice.value
     assert on_screen(explorer) == before
 
@@ -160,18 +192,19 @@ def test_a_saved_page_opens_as_it_was():
     tune(explorer)
     change(explorer, axes="log", root=False, tilt=0.25, reconstruction="maxent")
     other = opened("example:routine")
-    other._upload("saved.json", explorer._export.scenario_file().encode())
+    upload(other, "saved.json", explorer._export.scenario_file().encode())
     assert other.wait(120)
-    assert other._view().saved() == explorer._view().saved()
+    assert other._request.saved() == explorer._request.saved()
     assert "moments" in pcs(other)
     assert pcs(other) == pytest.approx(pcs(explorer), rel=1e-3)
+    look_at(explorer, "export")
     rows = list(csv.DictReader(io.StringIO(explorer._export.results_file())))
     assert {row["method"]: float(row["pc"]) for row in rows if row["pc"]} == pcs(explorer)
 
 
 def edit_deviations(explorer):
-    explorer._controls.deviations.opener.value = True
-    explorer._controls.deviations.cells[10].value = "0,002"
+    explorer._controls.widgets["deviations"].opener.value = True
+    explorer._controls.widgets["deviations"].cells[10].value = "0,002"
 
 
 def tune(explorer):
@@ -206,7 +239,7 @@ def test_the_snippet_reproduces_the_page(subject, settings, act):
 
 def test_a_missing_moment_is_named_on_the_page():
     explorer = opened(pcx.load("paper:1", uncertainty="student"))
-    assert "Moment 3 does not exist" in text(explorer._table)
+    assert "Moment 3 does not exist" in text(explorer._text.table)
     assert pcs(explorer)["mc"] > 0
 
 
@@ -218,7 +251,7 @@ def test_limits_are_refused_at_once():
 def test_a_cdm_opens_on_automatic_settings_and_one_click_returns_to_the_paper():
     explorer = opened("paper:2", moments=3)
     change(explorer, encounter="example:curved")
-    settings, presets = explorer._view().settings, explorer._controls.presets
+    settings, presets = explorer._request.settings, explorer._controls.widgets["preset"]
     assert (settings.reference, settings.tilt, settings.moments, presets.value) == ("auto", "auto", 8, "Automatic")
     assert explorer.estimates["moments"].trusted
     presets.value = "As published"
@@ -261,35 +294,62 @@ def test_every_conjunction_of_an_upload_joins_the_menu_and_bad_ones_are_named(cd
     explorer, many = opened(), 300
     messages = [with_field(cdm_text, "OBJECT_NAME", f"SAT {number}") for number in range(1, many + 1)]
     messages[1] = messages[1].replace("CT_T", "CT_X")
-    explorer._upload("day.kvn", "\n".join(messages).encode())
+    upload(explorer, "day.kvn", "\n".join(messages).encode())
     assert explorer.wait(120)
     assert re.match(f"1 of the {many} conjunctions in day.kvn .* 2: .*CT_T is missing", text(explorer._notice))
     offered = [(label, key) for label, key in explorer._controls.widgets["encounter"].options if "SAT" in label]
     assert len(offered) == many - 1
     change(explorer, encounter=offered[-1][1])
     assert explorer.scenario.primary.name == f"SAT {many}"
-    assert "not in the page's link" in text(explorer._controls._unlinked)
+    look_at(explorer, "export")
+    assert "cannot hold an uploaded file" in text(explorer._export.link_remark)
+
+
+def test_a_packed_upload_says_how_many_conjunctions_it_added(cdm_text):
+    explorer, archive = opened(), io.BytesIO()
+    upload(explorer, "one.cdm.gz", gzip.compress(cdm_text.encode()))
+    assert text(explorer._news) == "1 conjunction was added to the Encounter menu from one.cdm.gz."
+    with zipfile.ZipFile(archive, "w") as packed:
+        packed.writestr("two.kvn", f"{cdm_text}\n{with_field(cdm_text, 'OBJECT_NAME', 'OTHER')}")
+    upload(explorer, "two.zip", archive.getvalue())
+    assert text(explorer._news) == "2 conjunctions were added to the Encounter menu from two.zip."
+
+
+def test_two_objects_are_picked_from_a_catalogue():
+    explorer = opened()
+    picker, before = explorer._picker, explorer._request
+    assert not picker.children
+    upload(explorer, "all.tle", small_catalogue())
+    assert "all.tle is a catalogue of 3 objects" in text(picker.children[0])
+    first, second = picker.boxes
+    first.value, second.value = "iridium 33", "Sputnik"
+    click(explorer, picker.open_button)
+    assert re.match("That pair was not opened: .*Sputnik", text(explorer._notice))
+    assert explorer._request == before
+    second.value = next(label for label in second.options if "22675" in label)
+    click(explorer, picker.open_button)
+    assert round(explorer.scenario.miss_distance_m) == 698
 
 
 def test_the_shared_drag_switch_shows_only_when_the_file_has_the_terms():
     explorer = opened("example:routine")
-    row = explorer._controls.rows["correlated"]
-    assert "pcx-hidden" in row._dom_classes
+    switch = explorer._controls.rows["correlated"]
+    assert is_hidden(switch)
     explorer.show(SHARED, FEW)
-    assert "pcx-hidden" not in row._dom_classes
+    assert not is_hidden(switch)
     change(explorer, correlated=True)
-    expected = [pcx.probability(SHARED.vary(correlated=switch), "akella").pc for switch in (True, False)]
+    expected = [pcx.probability(SHARED.vary(correlated=on), "akella").pc for on in (True, False)]
     assert pcs(explorer)["akella"] == expected[0] != expected[1]
 
 
 def test_an_assumed_covariance_is_labelled_and_can_be_changed():
     explorer = opened("example:iridium-cosmos")
     before = pcs(explorer)["akella"]
-    explorer._controls.deviations.cells[0].value = "300"
+    explorer._controls.widgets["deviations"].cells[0].value = "300"
     assert explorer.wait(120)
     assert pcs(explorer)["akella"] < before
-    assert "on an assumed covariance" in text(explorer._answer)
-    assert "which you have set" in text(explorer._warnings)
+    assert "for an assumed covariance" in text(explorer._text.answer)
+    assert "which you have set" in text(explorer._text.warnings)
 
 
 @pytest.fixture
@@ -299,7 +359,7 @@ def idle(monkeypatch):
     return pcx.explore()
 
 
-def test_leaving_j2_restores_the_draws(idle):
+def test_leaving_j2_restores_the_samples(idle):
     samples = idle._controls.widgets["samples"]
     for leave in ({"dynamics": "kepler"}, {"encounter": "example:routine"}):
         change(idle, samples=2**20, dynamics="j2")
@@ -308,33 +368,48 @@ def test_leaving_j2_restores_the_draws(idle):
         assert samples.value == 2**20
 
 
-def test_a_lesson_goes_when_it_no_longer_holds_and_the_tour_moves_both_ways(idle):
-    tour, case = idle._tour, CASES[OPENING]
-    assert (text(tour.lesson), tour.back.disabled) == (case.lesson, True)
-    change(idle, moments=9)
-    assert text(tour.lesson) == case.sequel
-    change(idle, reference="normal")
-    assert "no longer applies" in text(tour.lesson)
-    tour.reset.click()
-    assert (text(tour.lesson), idle._choices()) == (case.lesson, case.choices())
-    for title in list(CASES)[1:]:
-        tour.next.click()
-        assert (text(tour.lesson), idle._choices()) == (CASES[title].lesson, CASES[title].choices())
-    assert tour.next.disabled
-    tour.back.click()
-    assert tour.case == list(CASES)[-2]
+def test_truncate_is_disabled_under_a_tilt_unless_a_notebook_asks_for_it(idle):
+    truncate = idle._controls.widgets["truncate"]
+    for tilt, disabled in ((0.5, True), (0.0, False), ("auto", True)):
+        change(idle, tilt=tilt)
+        assert truncate.disabled == disabled
+    assert not pcx.explore("paper:1", focus=["truncate"], tilt=1)._controls.widgets["truncate"].disabled
+
+
+def test_a_copied_link_opens_on_the_view_before_export(idle):
+    change(idle, encounter="paper:3", moments=5)
+    look_at(idle, "compare")
+    look_at(idle, "export")
+    assert idle._export.link.text == "encounter=paper:3&lead=1&scale=0.3&moments=5&view=compare"
+
+
+def test_a_negligible_pc_is_called_so_and_its_number_is_on_request():
+    explorer = opened("example:drifting", reference="gamma")
+    number = f"{explorer.estimates['akella'].pc:.3e}"
+    assert f"<summary>negligible</summary>{number}</details>" in explorer._text.table.value
+    assert "negligible" not in row(explorer, "importance")["pc"]
+    assert "is negligible" in text(opened(pcx.load("paper:22", lead="1h", scale=0.1))._text.answer)
+
+
+def test_the_time_of_a_reused_result_is_what_it_cost():
+    explorer = opened(pcx.load("example:routine", scale=1.2345), reference="gamma")
+    first = {name: estimate.seconds for name, estimate in explorer.estimates.items()}
+    change(explorer, axes="log")
+    for name in ("moments", "importance", "rate", "mc"):
+        assert explorer.estimates[name].seconds > first[name] / 2
+        assert row(explorer, name)["time"] != "< 1 ms"
 
 
 def test_tuning_outlasts_a_change_of_scale_or_family_but_not_of_encounter():
     explorer = opened()
     tune(explorer)
-    tuned = explorer._view().settings.reference
+    tuned = explorer._request.settings.reference
     change(explorer, scale=2.0, reference="beta")
-    assert explorer._view().settings.reference == "beta"
+    assert explorer._request.settings.reference == "beta"
     change(explorer, reference="gamma")
-    assert explorer._view().settings.reference == tuned != "gamma"
+    assert explorer._request.settings.reference == tuned != "gamma"
     change(explorer, encounter="paper:3")
-    assert explorer._view().settings.reference == "gamma"
+    assert explorer._request.settings.reference == "gamma"
 
 
 def point_mass(position, velocity):
@@ -370,15 +445,15 @@ def test_a_users_family_is_in_the_menu_and_its_tuning_in_the_snippet():
 
 def test_the_encounter_view_is_computed_only_while_it_shows():
     explorer = opened()
-    assert not explorer._film.dilution.figure_json
+    assert not explorer._encounter.dilution.figure_json
     look_at(explorer, "encounter")
-    assert "Today" in explorer._film.dilution.figure_json
+    assert explorer._encounter.dilution.figure.data
 
 
 def test_a_focused_explorer_shows_only_the_controls_named():
     explorer = opened(focus=["tilt", "moments"], tilt=0.5)
     strip = next(part for part in explorer.children if "pcx-strip" in part._dom_classes)
     assert strip.children == (explorer._controls.rows["tilt"], explorer._controls.rows["moments"])
-    assert explorer._view().settings.tilt == 0.5
+    assert explorer._request.settings.tilt == 0.5
     with pytest.raises(ValueError, match="unknown control 'tlit'"):
         pcx.explore(focus=["tlit"])

@@ -1,6 +1,8 @@
 """Tuning, pins and scores, in the explorer and the workbench, with no browser."""
 
 import re
+import threading
+import time
 from html import unescape
 
 import numpy as np
@@ -8,31 +10,17 @@ import pytest
 from scipy import stats
 
 import pcexplore as pcx
+from pcexplore import progress
+from pcexplore.density import tuning
+from tests.widgets.driving import change, click, names, settled, text
 
 WEIBULL = pcx.Family("weibull", lambda k, scale: stats.weibull_min(k, scale=scale), k=(0.5, 5), scale=(0.1, 10, "mean"))
 SAMPLES = stats.gamma(3).rvs(20_000, random_state=0)
 
 
-def settled(page):
-    assert page.wait(120)
-    assert not page._message.value
-    return page
-
-
 def opened(subject=None, **settings):
     subject = subject or pcx.load("paper:2", lead="1h", scale=0.3)
     return settled(pcx.explore(subject, view="tune", **{"moments": 4, "samples": 2**14} | settings))
-
-
-def change(explorer, **values):
-    for name, value in values.items():
-        explorer._controls.widgets[name].value = value
-    settled(explorer)
-
-
-def click(page, button):
-    button.click()
-    settled(page)
 
 
 def drag(page, parameter, factor):
@@ -43,10 +31,6 @@ def drag(page, parameter, factor):
 def pin(page, name=""):
     page._tuner.pins.name.value = name
     click(page, page._tuner.pins.button)
-
-
-def words(markup):
-    return unescape(re.sub(r"<[^>]*>", "", markup))
 
 
 def scores(page):
@@ -60,7 +44,7 @@ def shape_over_fit(explorer):
 
 
 def curves(explorer):
-    return [trace.name for trace in explorer._results.density.figure.data]
+    return names(explorer._density.plot)
 
 
 def test_a_tuning_survives_a_change_of_scale_or_family_and_ends_with_its_encounter():
@@ -79,9 +63,9 @@ def test_a_tuning_survives_a_change_of_scale_or_family_and_ends_with_its_encount
     assert shape_over_fit(explorer) == pytest.approx(1)
 
 
-def test_the_sliders_have_units_and_none_is_called_scale():
+def test_the_sliders_have_units_and_the_names_that_python_has():
     labels = [dial.description for dial in opened()._tuner.sliders.values()]
-    assert labels == ["Shape", "Width θ (m²)", "Shift (m²)"]
+    assert labels == ["Shape", "Scale (m²)", "Shift (m²)"]
 
 
 def test_pins_are_named_scored_on_the_present_case_and_end_with_its_encounter():
@@ -109,14 +93,53 @@ def test_optimise_meets_the_chosen_goal_and_says_what_it_fitted():
     tuner = explorer._tuner
     ks, ratio, _ = map(float, scores(explorer)["On screen"])
     click(explorer, tuner.optimise_button)
-    assert "whole distribution of 16,384 Monte Carlo draws" in words(tuner.remark.value)
+    assert "whole distribution of 16,384 Monte Carlo draws" in text(tuner.remark)
     assert float(scores(explorer)["On screen"][0]) < ks
     tuner.goal.value = "region"
     click(explorer, tuner.optimise_button)
-    assert "Fitted to the collision region" in words(tuner.remark.value)
+    assert "Fitted to the collision region" in text(tuner.remark)
     assert abs(float(scores(explorer)["On screen"][1]) - 1) < abs(ratio - 1)
     change(explorer, radius=12.0)
     assert not tuner.remark.value
+
+
+@pytest.mark.parametrize("act", [lambda page: page._stop_button.click(), lambda page: change(page, moments=5)])
+def test_optimise_ends_on_stop_or_any_change_and_leaves_the_page_as_it_was(act, monkeypatch):
+    explorer, started, searches = opened(), threading.Event(), []
+
+    def endless(*_):
+        searches.append(text(explorer._activity))
+        started.set()
+        while True:
+            progress.tick(0.5)
+            time.sleep(0.001)
+
+    monkeypatch.setattr(tuning, "optimise", endless)
+    explorer._tuner.optimise_button.click()
+    assert started.wait(120)
+    act(explorer)
+    assert text(settled(explorer)._activity) == "Up to date"
+    assert (searches, explorer._request.settings.reference) == (["Optimising…"], "gamma")
+
+
+def test_a_parameter_out_of_range_is_refused_and_the_plot_stays():
+    explorer = opened()
+    dial, plot = explorer._tuner.sliders["shape"], explorer._density.plot
+    before = dial.value, plot.figure_json
+    dial._box.value = "-1"
+    settled(explorer)
+    assert "shape must be above zero" in text(dial.children[-1])
+    assert (dial.value, plot.figure_json) == before
+
+
+def test_pins_that_differ_have_names_that_say_how():
+    explorer = opened(reference="lognormal")
+    for changes in ({"reconstruction": "maxent"}, {"order": 3}, {"truncate": False}):
+        change(explorer, **changes)
+        pin(explorer)
+    _, first, second, third = scores(explorer)
+    assert first.endswith("4 moments, maximum entropy")
+    assert "Taylor order 3" in second and "not truncated" in third
 
 
 def test_a_family_of_ones_own_is_tuned_in_the_explorer():
@@ -128,17 +151,17 @@ def test_a_family_of_ones_own_is_tuned_in_the_explorer():
 
 def test_a_reference_with_no_parameters_says_so():
     tuner = opened(reference="auto")._tuner
-    assert "no parameters" in words(tuner.remark.value)
+    assert "no parameters" in text(tuner.remark)
     assert tuner.optimise_button.disabled
 
 
 def test_the_error_map_holds_each_cells_own_result():
     explorer = opened()
-    explorer._tuning.selected_index = 1
+    explorer._tune.tabs.value = True
     explorer._pick_cell(1, 2)
     estimates = settled(explorer).estimates
     assert estimates["moments"].pc == pcx.probability(explorer.scenario, reference="gamma", order=3, moments=3).pc
-    cells = explorer._results.errors.figure.data[0].text
+    cells = explorer._tune.errors.figure.data[0].text
     assert cells[2][1] == f"{estimates['moments'].pc / estimates['importance'].pc - 1:+.0%}"
 
 
@@ -150,10 +173,10 @@ def test_the_workbench_takes_any_density():
     assert float(scores(workbench)["On screen"][1]) == pytest.approx(1, abs=0.06)
 
 
-def test_the_workbench_rebuilds_by_maximum_entropy():
+def test_the_workbench_reconstructs_by_maximum_entropy():
     workbench = settled(pcx.explore(pcx.density_from_moments([3, 12, 60, 360], "uniform")))
     assert workbench.density.negative_mass > 0.01
-    workbench._road.value = "maxent"
+    workbench._reconstruction.value = "maxent"
     assert settled(workbench).density.pdf(np.linspace(-5, 12, 100)).min() >= 0
 
 

@@ -1,23 +1,73 @@
-"""Python that reproduces the page."""
+"""The Export view: a link to the page, its files, and Python that reproduces it."""
 
 import keyword
 import re
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..checks import lead_text
-from ..density.references import Tuned, source_of
-from ..files import catalogue
-from ..inputs import distributions
-from ..inputs.laws import Law, Tabulated
-from ..methods import in_page_order
-from ..orbits.forces import force_model
-from ..scenario.model import Scenario
-from ..scenario.uncertainty import Uncertainty
-from .view import View
+from ...batch.records import csv_text, record
+from ...checks import lead_text
+from ...density.references import Tuned, source_of
+from ...files import catalogue
+from ...inputs import distributions
+from ...inputs.laws import Law, Tabulated
+from ...methods import METHODS, in_page_order
+from ...scenario.file import to_json
+from ...scenario.model import Scenario
+from ...scenario.uncertainty import Uncertainty
+from ..browser import Transfer, download_button, link_button
+from ..choices import Request
+from ..page import box, html, paragraphs
+from ..results import Findings, Part, Status
 
-_LINE_LENGTH = 72
+_LINK = "This link opens the view that you came from, with the same settings and tuning, but without pinned curves."
+_FILES = (
+    "The scenario file holds the encounter and every setting, and can be opened here or in Python. "
+    "To save a plot as SVG, PNG or CSV, use the button in its corner."
+)
+_LINE_LENGTH = 72  # characters: longer lines of Python would wrap on a tablet
+
+
+class ExportView(Part):
+    """`current` gives the request that the controls make, which the findings may not have caught up with."""
+
+    def __init__(self, status: Status, current: Callable[[], Request], complain: Callable[[Exception], None]) -> None:
+        super().__init__(status)
+        self._current = current
+        self._found: Findings | None = None
+        self.link, self.link_remark = link_button("Copy link"), html("remark")
+        self.code = Transfer(kind="copy", label="Copy as Python")
+        downloads = box(
+            "buttons",
+            download_button("Download scenario", "scenario.json", self.scenario_file, complain),
+            download_button("Download results", "results.csv", self.results_file, complain),
+        )
+        self.widget = box(
+            "export",
+            box("card", html("title", "Link"), self.link_remark, self.link).add_class("pcx-link"),
+            box("card", html("title", "Files"), html("remark", _FILES), downloads),
+            box("card", html("title", "Python that reproduces this page"), self.code).add_class("pcx-python"),
+        )
+
+    def show_link(self, address: str, left_out: str) -> None:
+        """`left_out` says what of the page the address cannot hold."""
+        self.link.text, self.link_remark.value = address, paragraphs([left_out or _LINK])
+
+    def begin(self, found: Findings) -> None:
+        self._found, self.code.text = found, snippet(found.request)
+
+    def scenario_file(self) -> str:
+        request = self._current()
+        return to_json(replace(request.scenario, settings=request.saved()))
+
+    def results_file(self) -> str:
+        found = self._found
+        if not (found and found.final and found.request == self._current()):
+            raise ValueError("the results are not complete yet, so download them when the page is up to date")
+        return csv_text([record(found.scenario.name, found.scenario, [found.estimates[name] for name in METHODS])])
 
 
 class _Source(str):
@@ -37,7 +87,7 @@ def _call(name: str, /, *values: Any, **keywords: Any) -> _Source:
 
 
 class _Writer:
-    """Code of a user's own cannot be written out: it gets a name, which `undefined` gathers."""
+    """Writes objects as Python. A user's own code cannot be written out, so it gets a name in `undefined`."""
 
     def __init__(self) -> None:
         self.undefined: dict[str, None] = {}
@@ -81,7 +131,7 @@ class _Writer:
     def scenario(self, scenario: Scenario) -> str:
         own = {}
         if not isinstance(scenario.dynamics, str):
-            own["dynamics"] = self._own(force_model(scenario.dynamics).name, "acceleration")
+            own["dynamics"] = self._own(scenario.forces.name, "acceleration")
         if catalogue.is_variant(scenario):
             changes = catalogue.changes_from(catalogue.built_in(scenario.name), scenario)
             lead = {"lead": lead_text(scenario.lead_s)} if "lead" in changes else {}
@@ -104,11 +154,12 @@ class _Writer:
         return "\n".join(lines)
 
 
-def snippet(view: View) -> str:
+def snippet(request: Request) -> str:
+    """Python that reproduces the page."""
     writer = _Writer()
-    settings = vars(view.settings) | {"reference": writer.reference(view.settings.reference)}
+    settings = vars(request.settings) | {"reference": writer.reference(request.settings.reference)}
     body = [
-        writer.scenario(view.scenario),
+        writer.scenario(request.scenario),
         _call("settings = dict", **settings),
         f"for method in {tuple(method.name for method in in_page_order())}:",
         "    print(pcx.probability(scenario, method, **settings))",
@@ -118,6 +169,6 @@ def snippet(view: View) -> str:
     head += ["import pcexplore as pcx", ""]
     if writer.undefined:
         head.append(f"# Your own code cannot be written out. Define it as before: {', '.join(writer.undefined)}.")
-    if "assumed" in view.scenario.remarks:
-        head.append("# Element sets carry no covariance: every Pc here rests on an assumed one.")
+    if "assumed" in request.scenario.remarks:
+        head.append("# Element sets have no covariance, so every Pc here depends on an assumed one.")
     return "\n".join(head + body) + "\n"

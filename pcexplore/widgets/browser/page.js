@@ -1,8 +1,11 @@
+// What a page does in the browser: its address, its watch on the kernel, its glossary, and access by keyboard.
+
 const ADDRESS_DELAY_MS = 250; // after the plot is painted; and Safari refuses over 100 changes of address in 10 s
 const ASK_DELAY_MS = 500; // the kernel has the user's own change to answer first
 const OFFLINE_MS = 1500; // a shorter break mends itself unseen
 const SILENCE_MS = 15000; // reading a large upload can keep the kernel from answering for some seconds
 const RETRY_MS = 30; // a widget is drawn before it joins the page
+const TIP_MARGIN_PX = 8;
 const ENDED = ["restarting", "autorestarting", "terminating", "dead"];
 
 // Keep the page's state in the address, and hand the kernel any address that the user brings.
@@ -88,8 +91,88 @@ function linkCourse(page) {
   if (notebook === undefined) return;
   const place = page.querySelector(".pcx-course");
   if (!place) return setTimeout(linkCourse, RETRY_MS, page);
-  const href = `${server}/lab/tree/${notebook.replace(/[^/]*$/, "1-close-approach.ipynb")}`;
-  place.replaceChildren(element("a", { href, target: "_blank" }, "open the first"));
+  const href = `${server}/lab/tree/${notebook.replace(/[^/]*$/, "0-start-here.ipynb")}`;
+  place.replaceChildren(element("a", { href, target: "_blank" }, "open the course"));
+}
+
+// The token would let anyone who copied the address use this server. The server has set a cookie in its place.
+function forgetToken() {
+  const address = new URL(location.href);
+  if (!address.searchParams.has("token")) return;
+  address.searchParams.delete("token");
+  history.replaceState(null, "", address);
+}
+
+// One bubble explains whichever glossary term is hovered, focused or tapped.
+function explainTerms() {
+  const tip = element("div", { className: "pcx-tip", role: "tooltip", hidden: true });
+  let current;
+
+  function place() {
+    if (!current?.isConnected) return hide();
+    const word = current.getBoundingClientRect();
+    const { clientWidth, clientHeight } = document.documentElement;
+    const left = Math.min(word.left, clientWidth - tip.offsetWidth - TIP_MARGIN_PX);
+    const fitsBelow = word.bottom + tip.offsetHeight + TIP_MARGIN_PX < clientHeight;
+    tip.style.left = `${Math.max(TIP_MARGIN_PX, left)}px`;
+    tip.style.top = `${fitsBelow ? word.bottom + TIP_MARGIN_PX / 2 : word.top - tip.offsetHeight - TIP_MARGIN_PX / 2}px`;
+  }
+
+  function hide() {
+    current = undefined;
+    tip.hidden = true;
+  }
+
+  function follow({ target }) {
+    current = target.closest?.(".pcx-term");
+    if (!current) return hide();
+    tip.replaceChildren(element("b", {}, current.dataset.term), current.getAttribute("aria-description"));
+    tip.style.fontSize = getComputedStyle(current.closest(".pcx") ?? current).fontSize;
+    tip.hidden = false;
+    place();
+  }
+
+  document.body.append(tip);
+  for (const type of ["pointerover", "focusin", "click"]) document.addEventListener(type, follow);
+  document.addEventListener("keydown", ({ key }) => key === "Escape" && hide());
+  document.addEventListener("scroll", place, true);
+  // A check box's label is a term too. A mouse has hovered already, so its click is meant for the box.
+  document.addEventListener("pointerup", ({ target, pointerType }) => {
+    if (pointerType === "mouse") target.closest?.(".pcx-label")?.parentElement.querySelector("[type=checkbox]")?.click();
+  });
+  return true;
+}
+
+// ipywidgets tells a screen reader neither a slider's name and value, nor which toggle button is pressed.
+function describeControls(page, signal) {
+  const set = (node, name, value) => node.getAttribute(name) === value || node.setAttribute(name, value);
+  let timer;
+
+  function describe() {
+    timer = undefined;
+    for (const slider of page.querySelectorAll(".widget-slider")) {
+      const handle = slider.querySelector(".noUi-handle"), readout = slider.querySelector(".widget-readout");
+      if (!handle) continue;
+      set(handle, "aria-label", slider.querySelector(".widget-label").textContent);
+      set(handle, "aria-valuetext", slider.closest(".pcx-dial")?.querySelector("input").value ?? readout.textContent);
+      set(readout, "contenteditable", "false"); // typing there would have no effect
+    }
+    for (const toggle of page.querySelectorAll(".widget-toggle-button")) {
+      set(toggle, "aria-pressed", String(toggle.classList.contains("mod-active")));
+    }
+    for (const news of page.querySelectorAll(".pcx-lesson, .pcx-news")) set(news, "aria-live", "polite");
+  }
+
+  const changes = new MutationObserver(() => (timer ??= setTimeout(describe, RETRY_MS)));
+  changes.observe(page, { subtree: true, childList: true, attributeFilter: ["aria-valuenow"] });
+  signal.addEventListener("abort", () => changes.disconnect());
+  describe();
+}
+
+// A notebook takes the arrow keys to move between cells, and letters for its commands. Lumino, which runs its
+// shortcuts, leaves alone any key that is pressed inside an element with this attribute.
+function keepKeys(page) {
+  page.setAttribute("data-lm-suppress-shortcuts", "true");
 }
 
 function render({ model, el }) {
@@ -99,7 +182,8 @@ function render({ model, el }) {
     const page = el.closest(".pcx");
     if (removed.signal.aborted) return;
     if (!page?.isConnected) return setTimeout(start, RETRY_MS);
-    const standalone = "voila" in document.body.dataset && page.classList.contains("pcx-whole");
+    const voila = "voila" in document.body.dataset;
+    const standalone = voila && page.classList.contains("pcx-whole");
 
     function show(lost) {
       if (lost === "lost" in page.dataset) return;
@@ -108,7 +192,12 @@ function render({ model, el }) {
       for (const part of page.querySelectorAll(".pcx-sidebar, .pcx-strip, .pcx-tour, .pcx-views")) part.inert = lost;
     }
 
+    globalThis.pcexploreTips ??= explainTerms();
+    describeControls(page, removed.signal);
+    keepKeys(page);
     watchKernel(model, page, standalone, show, removed.signal);
+    if (voila) forgetToken();
+    if (voila && !model.get("settled")) model.send({ catchUp: true });
     if (standalone) document.querySelector(".pcx-notice")?.remove(); // the rule that hides it slows every repaint
     if (standalone) linkCourse(page);
     if (standalone && page.classList.contains("pcx-linked")) keepAddress(model, page, removed.signal);

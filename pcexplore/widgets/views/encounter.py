@@ -1,21 +1,21 @@
 """The Encounter view: the film, distance against time, and Pc against the size of the uncertainty."""
 
-from collections.abc import Callable
+from ...plots import dilution, motion, passes
+from ...scenario.model import Scenario
+from ..film import Player
+from ..page import box, html, mark, paragraphs
+from ..plot import Plot
+from ..report import about_encounter
+from ..results import Findings, Part, Status
 
-from ..plots import dilution, motion, passes
-from ..scenario.model import Scenario
-from .film import Player
-from .page import box, html, mark, paragraphs
-from .plot import Plot
 
+class EncounterView(Part):
+    """It depends on the scenario alone. While a part of it is out of date, that part is dimmed."""
 
-class EncounterView:
-    """It computes only when given a scenario, on the page's worker. `status` takes an activity and a share."""
-
-    def __init__(self, status: Callable[[str, float], None]) -> None:
-        self._status = status
+    def __init__(self, status: Status) -> None:
+        super().__init__(status)
         self.player = Player()
-        self.distances = Plot("distances", "Distance against time for a few draws, and the collision rate")
+        self.distances = Plot("distances", "Distance against time for a few samples, and the collision rate")
         self.dilution = Plot("dilution", "Pc against the size of the uncertainty")
         self._remarks = html("remark"), html("remark")
         self._cards = (
@@ -26,6 +26,12 @@ class EncounterView:
         self._filmed: Scenario | None = None
         self._refined: Scenario | None = None
 
+    def begin(self, found: Findings) -> None:
+        self.update(found.scenario)
+
+    def after_truth(self, found: Findings) -> None:
+        self.refine(found.scenario)
+
     def update(self, scenario: Scenario) -> None:
         """Show the film and the distances, and dim the last plot until `refine` brings it up to date."""
         if scenario == self._filmed:
@@ -33,13 +39,13 @@ class EncounterView:
         self._filmed = self._refined = None
         for part in (self.player, *self._cards):
             mark(part, "outdated", True)
-        self._status("Following the draws", 0)
+        self._status("Following the samples", 0)
         self.player.show(motion.film_of(scenario))
         mark(self.player, "outdated", False)
         self._status("Measuring distances", 0)
         figure, remark = passes.draw(scenario)
-        self.distances.show(figure)
-        self._describe(0, remark)
+        self.distances.show(figure, about_encounter(scenario))
+        self._caption(0, remark)
         self._filmed = scenario
 
     def refine(self, scenario: Scenario) -> None:
@@ -48,10 +54,10 @@ class EncounterView:
             return
         self._status("Trying other scales", 0)
         sweep = dilution.sweep(scenario)
-        self.dilution.show(dilution.draw(sweep))
-        self._describe(1, dilution.remark(sweep))
+        self.dilution.show(dilution.draw(sweep), about_encounter(scenario))
+        self._caption(1, dilution.remark(sweep))
         self._refined = scenario
 
-    def _describe(self, card: int, remark: str) -> None:
+    def _caption(self, card: int, remark: str) -> None:
         self._remarks[card].value = paragraphs([remark])
         mark(self._cards[card], "outdated", False)

@@ -1,0 +1,322 @@
+"""The Tune view: sliders for a reference's parameters, pinned curves with their scores, and the error map.
+
+The workbench uses `Tuner` too, for a density that has no encounter behind it.
+"""
+
+import math
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from html import escape
+
+import ipywidgets as w
+import numpy as np
+
+from ... import progress
+from ...checks import MOMENT_COUNTS, ORDERS
+from ...density import tuning
+from ...density.moments import Moments
+from ...density.references import Family, ReferenceLike, family_of
+from ...density.series import Density
+from ...methods import TRUTH, moments
+from ...methods.estimate import sentence
+from ...methods.goals import goal_for
+from ...methods.settings import Settings
+from ...plots import diagnostics, style
+from ...plots.frame import Region, collision_region
+from ...plots.pdf import Pin, Samples
+from ..controls.dials import Dial
+from ..glossary import marked, term
+from ..page import CHANGING, Job, box, button, html, mark, on_change, paragraphs, quietly, toggles
+from ..plot import Plot
+from ..report import about, about_settings
+from ..results import Findings, Part, Status
+
+_STOPS = 201  # on a parameter's slider: about one for each pixel
+_NO_PARAMETERS = "This reference distribution has no parameters. To tune one, choose a family such as Gamma."
+
+
+@dataclass
+class Pinned:
+    """A pinned curve's settings, and its density for the last `subject` that it was computed for."""
+
+    name: str
+    colour: str
+    settings: Settings
+    subject: Hashable = None
+    density: Density | None = None  # None if these settings give no density
+
+    def density_for(self, subject: Hashable) -> Density | None:
+        return self.density if self.subject == subject else None
+
+
+class Pins:
+    """Curves that stay on the main plot.
+
+    A pin keeps settings and not a curve. It is computed afresh for each scenario, so that the comparison stays fair.
+    """
+
+    def __init__(self, changed: Job) -> None:
+        self._changed = changed
+        self.pinned: tuple[Pinned, ...] = ()
+        self._offered: Settings | None = None
+        self.name = w.Text(description="Name of the pin", tooltip="").add_class("pcx-pin-name")
+        self.button = button("Pin curve", self._pin)
+        self.removers = box("unpin")
+        self._all_removers = [button("Unpin", partial(self._unpin, place)) for place in range(len(style.PINS))]
+
+    def offer(self, settings: Settings | None) -> None:
+        """Say what the button would pin."""
+        self._offered, self.name.placeholder = settings, about_settings(settings, brief=True) if settings else ""
+        self._keep(self.pinned)
+
+    def clear(self) -> None:
+        self._keep(())
+
+    def known(self, subject: Hashable) -> list[Pin]:
+        """The pins that have a density for `subject`."""
+        return [Pin(pin.name, pin.colour, density) for pin in self.pinned if (density := pin.density_for(subject))]
+
+    def recompute(self, subject: Hashable, compute: Callable[[Settings], Density]) -> bool:
+        """Bring every pin up to date for `subject`, on the worker. Returns whether any was out of date."""
+        stale = [pin for pin in self.pinned if pin.subject != subject]
+        for pin in stale:
+            try:
+                density = compute(pin.settings)
+                density.pdf(0.0)  # A density that joins several tilts computes them on its first use.
+            except ValueError:
+                density = None
+            pin.subject, pin.density = subject, density
+        return bool(stale)
+
+    def _pin(self) -> None:
+        free = [colour for colour in style.PINS if colour not in {pin.colour for pin in self.pinned}]
+        if not (self._offered and free):
+            return
+        wanted = name = self.name.value.strip() or self.name.placeholder
+        taken = [pin.name for pin in self.pinned]
+        for number in range(2, len(taken) + 2):
+            name = f"{wanted} ({number})" if name in taken else name
+        self.name.value = ""
+        self._keep((*self.pinned, Pinned(name, free[0], self._offered)))
+        self._changed()
+
+    def _unpin(self, place: int) -> None:
+        self._keep(self.pinned[:place] + self.pinned[place + 1 :])
+        self._changed()
+
+    def _keep(self, pinned: tuple[Pinned, ...]) -> None:
+        self.pinned = pinned
+        self.button.disabled = not self._offered or len(pinned) == len(style.PINS)
+        for remover, pin in zip(self._all_removers, pinned, strict=False):
+            remover.tooltip = f"Unpin {pin.name}"
+        self.removers.children = self._all_removers[: len(pinned)]
+
+
+def _scores(density: Density | None, samples: Samples, region: Region | None) -> tuple[float, float, float]:
+    """The KS distance, the region's probability over the true one, and the negative area. NaN is unknown."""
+    if not density:
+        return math.nan, math.nan, math.nan
+    return (
+        tuning.ks_distance(density, samples.plain) if samples.plain and samples.plain.first.size else math.nan,
+        region.probability(density) / samples.probability if region and samples.probability else math.nan,
+        float(f"{density.negative_mass:.2g}"),
+    )
+
+
+def _score_table(rows: Sequence[tuple[str, str, Density | None]], samples: Samples, region: Region | None) -> str:
+    """HTML with a row of scores for each name, colour and density."""
+    ratio = term("ratio", f"{region.symbol if region else 'Probability'} ÷ truth")
+    head = "".join(f'<th scope="col">{title}</th>' for title in ("Curve", term("ks"), ratio, term("negative")))
+    body = ""
+    for name, colour, density in rows:
+        scores = ("–" if math.isnan(value) else f"{value:.3g}" for value in _scores(density, samples, region))
+        label = f'<th scope="row"><i style="background:{colour}"></i>{escape(name)}</th>'
+        body += f"<tr>{label}{''.join(f'<td>{score}</td>' for score in scores)}</tr>"
+    return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+
+
+def _label(parameter: str, unit: str) -> str:
+    """A parameter has the name that it has in Python. One of a single letter is a symbol, and keeps its case."""
+    words = parameter.replace("_", " ")
+    return (words[0].upper() + words[1:] if len(words) > 1 else words) + (f" ({unit})" if unit else "")
+
+
+class Tuner:
+    """Sliders for the parameters of a reference, with scores to tune by. Each family keeps its own tuning.
+
+    It calls `changed` when the tuning or the pins have changed, and `optimise_pressed` for the page to compute a goal
+    and pass it to `optimise`. `unit` is the unit of the quantity, and `goals` titles what Optimise can aim for.
+    """
+
+    def __init__(
+        self, changed: Job, optimise_pressed: Job, unit: str = "m²", goals: dict[str, str] = tuning.GOALS
+    ) -> None:
+        self._changed, self._unit = changed, unit
+        self.pins = Pins(changed)
+        self.sliders: dict[str, Dial] = {}  # those on the screen, by parameter
+        self._all_sliders: dict[Family, dict[str, Dial]] = {}
+        self._tunings: dict[Hashable, ReferenceLike | None] = {}  # by the entry in the menu of references
+        self._chosen: Hashable = None  # one of those entries
+        self._shown: tuple[Family, Moments] | None = None  # what the sliders stand for
+        self._values: dict[str, float] = {}  # where the page last put them
+        self._remarked: tuple[Hashable, Settings] | None = None  # what the remark speaks of
+        self._rack, self.scores, self.remark = box("sliders"), html("scores"), html("remark").add_class("pcx-news")
+        self._warnings = html("warnings")
+        self.goal = w.Dropdown(description="Goal", tooltip="", options=[(label, key) for key, label in goals.items()])
+        self.optimise_button = button("Optimise", optimise_pressed)
+        self.reset_button = button("Reset to fit", partial(self._tune, None))
+        self.coefficients = Plot("coefficients", "The sizes of the coefficients of the series")
+        actions = box("buttons", self.goal.add_class("pcx-goal"), self.optimise_button, self.reset_button)
+        table = box("score-table", self.scores, self.pins.removers)
+        self.widget = box(
+            "tuner",
+            box("tuning", self._rack, actions, self.remark),
+            box("tuning", table, box("buttons", self.pins.name, self.pins.button), self._warnings),
+            self.coefficients,
+        )
+
+    def select(self, reference: ReferenceLike) -> ReferenceLike | None:
+        """Turn to an entry of the menu of references. Returns the user's tuning of it, if there is one."""
+        chosen = family_of(reference) or (reference if isinstance(reference, str) else id(reference))
+        if chosen != self._chosen:
+            self._chosen, self._shown = chosen, None
+        return self._tunings.get(chosen)
+
+    def reset(self, tuned: ReferenceLike | None = None) -> None:
+        """Forget every tuning, and start from this tuned reference if there is one."""
+        self._tunings = {family_of(tuned): tuned} if tuned else {}
+        self._shown = None
+
+    def _tune(self, tuned: ReferenceLike | None) -> None:
+        self._tunings[self._chosen] = tuned
+        self._changed()
+
+    def _moved(self, family: Family, parameter: str) -> None:
+        if not self._shown or self._shown[0] != family:
+            return  # This is a late message from the sliders of an earlier choice.
+        dial = self.sliders[parameter]
+        try:
+            tuned = family.tuned(self._values | {parameter: dial.value}, self._shown[1])
+        except ValueError as error:
+            with quietly():
+                dial.value = self._values[parameter]
+            dial.complain(sentence(error))
+        else:
+            self._values[parameter] = dial.value
+            self._tune(tuned)
+
+    # The rest runs on the worker.
+
+    def optimise(
+        self, density: Density, settings: Settings, subject: Hashable, goal_named: Callable[[str], tuning.Goal]
+    ) -> None:
+        """Take the parameters that best meet the chosen goal, and say what was fitted."""
+        try:
+            best, remark = tuning.optimise(density, goal_named(self.goal.value), settings.reconstruction)
+        except ValueError as error:
+            best, remark = None, sentence(error)
+        with CHANGING:
+            progress.tick()  # If the user has changed something meanwhile, this result is not wanted.
+            self.remark.value = paragraphs([remark])
+            self._remarked = subject, replace(settings, reference=best) if best else settings
+            if best:
+                self._tune(best)
+
+    def show(
+        self, density: Density | None, settings: Settings, subject: Hashable, samples: Samples, region: Region | None
+    ) -> None:
+        """Set the sliders to the density that `settings` gave for `subject`, and score it and each pin."""
+        with quietly():
+            progress.tick()
+            self._show_controls(density.aimed if density else None, settings, subject, samples.plain is not None)
+        figure = diagnostics.coefficients(density) if density else style.placeholder("There is no series")
+        self.coefficients.show(figure, about_settings(settings))
+        rows = [(pin.name, pin.colour, pin.density_for(subject)) for pin in self.pins.pinned]
+        self.scores.value = _score_table([("On screen", style.COLOURS["moments"], density), *rows], samples, region)
+        self._warnings.value = paragraphs(density.warnings if density else ())
+
+    def _show_controls(self, density: Density | None, settings: Settings, subject: Hashable, can_fit: bool) -> None:
+        family = family_of(density.reference) if density and settings.reference != "auto" else None
+        tuned = self._tunings.get(self._chosen)
+        if self._remarked != (subject, settings):
+            self._remarked, self.remark.value = None, paragraphs([_NO_PARAMETERS] if density and not family else [])
+        self.pins.offer(settings if density else None)
+        self.reset_button.disabled = not tuned
+        self.goal.disabled = self.optimise_button.disabled = not (family and can_fit)
+        if density and family and density.moments:
+            self._show_sliders(family, density.moments, density.reference.parameters)
+        elif density or not tuned:  # A tuning that has failed keeps its sliders, so that they can be dragged back.
+            self._shown, self.sliders, self._rack.children = None, {}, ()
+
+    def _show_sliders(self, family: Family, moments: Moments, values: dict[str, float]) -> None:
+        ranges = family.ranges(moments, self._unit)
+        if family not in self._all_sliders:
+            dials = {name: Dial(_label(name, limits.unit), range(_STOPS)) for name, limits in ranges.items()}
+            for name, dial in dials.items():
+                on_change(dial.add_class(f"pcx-{family.name}-{name}"), partial(self._moved, family, name))
+            self._all_sliders[family] = dials
+        self.sliders = self._all_sliders[family]
+        self._rack.children = tuple(self.sliders.values())
+        self._shown, self._values = (family, moments), dict(values)
+        for name, limits in ranges.items():
+            spaced = np.geomspace if limits.logarithmic else np.linspace
+            self.sliders[name].set_stops(spaced(limits.low, limits.high, _STOPS).tolist())
+            self.sliders[name].value = values[name]
+
+
+class TuneView(Part):
+    """The tuner and the error map, of which `tabs` shows one."""
+
+    def __init__(self, status: Status, tuner: Tuner) -> None:
+        super().__init__(status)
+        self._tuner = tuner
+        self.errors = Plot("errors", "The error in Pc for each Taylor order and number of moments")
+        self.plots = self.errors, tuner.coefficients
+        self.tabs = toggles([("Parameters", False), ("Error map", True)], "views")
+        caption = f"Each cell gives the moment method's error in Pc. {diagnostics.LEGEND} Click a cell to try it."
+        self._map = box("stack", html("remark", marked(caption)), self.errors)
+        self.widget = box("stack", self.tabs, tuner.widget, self._map)
+        self._mapped: Hashable = None  # the scenario that the error map is for
+
+    def show_tab(self, error_map: bool) -> None:
+        with quietly():
+            self.tabs.value = error_map
+        mark(self._tuner.widget, "hidden", error_map)
+        mark(self._map, "hidden", not error_map)
+
+    def begin(self, found: Findings) -> None:
+        if self._mapped != found.scenario or not self.tabs.value:
+            self.errors.show(style.placeholder("Computing…"))
+
+    def follow(self, found: Findings) -> None:
+        if not self.tabs.value:
+            region = collision_region(found.scenario.radius_m)
+            self._tuner.show(found.density, found.settings, found.scenario, found.samples, region)
+
+    def finish(self, found: Findings) -> None:
+        if self.tabs.value:
+            self._show_errors(found)
+            self._mapped = found.scenario
+
+    def optimise(self, found: Findings) -> None:
+        """Tune the reference of these findings to the chosen goal."""
+        density = found.density.aimed if found.density else None
+        if density and density.moments:
+            self._status("Optimising", 0)
+            goal_named = partial(goal_for, scenario=found.scenario, moments=density.moments, tally=found.tally)
+            self._tuner.optimise(density, found.settings, found.scenario, goal_named)
+
+    def _show_errors(self, found: Findings) -> None:
+        settings, truth = found.settings, found.estimates[TRUTH]
+        if not (truth.pc and truth.trusted and found.cloud.laws):
+            self.errors.show(style.placeholder("There is no trusted Pc above zero to compare with"))
+            return
+        orders, counts = (range(low, high + 1) for low, high in (ORDERS, MOMENT_COUNTS))
+        ratios = np.full((len(orders), len(counts)), np.nan)  # the moment method's Pc over the true one
+        chosen = counts.index(settings.moments), orders.index(settings.order)
+        # Under integrated dynamics, each higher order means compiling and integrating a far larger system.
+        for row, order in enumerate(orders[: settings.order] if found.cloud.forces.integrated else orders):
+            self._status(f"Computing the error map at order {order}", row / len(orders))
+            ratios[row] = moments.by_moment_count(found.scenario, replace(settings, order=order)) / truth.pc
+        self.errors.show(diagnostics.error_map(ratios, counts, orders, "Moments", "Taylor order", chosen), about(found))
