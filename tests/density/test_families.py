@@ -219,6 +219,18 @@ def test_a_fit_is_reused_for_equal_moments_but_a_users_own_is_always_asked():
     assert own.fit(moments).parameters == {"a": 3}
 
 
+def test_a_pdf_that_is_noisy_far_out_costs_no_more_than_a_smooth_one():
+    def evaluations(distribution):
+        sizes, pdf = [], distribution.pdf
+        distribution.pdf = lambda x: sizes.append(np.size(x)) or pdf(x)
+        density = pcx.density_from_moments(moments_of(distribution, 4), distribution)
+        assert density.cdf(distribution.ppf(1e-6)) == pytest.approx(1e-6, rel=1e-3)
+        return sum(sizes)
+
+    for noncentrality in (10, 200):
+        assert evaluations(stats.ncx2(2, noncentrality)) < 3 * evaluations(stats.gamma(3))
+
+
 def test_a_region_with_too_few_draws_is_not_fitted():
     tally, moments = Tally.of(np.linspace(0, 1, 1000)), Moments.from_raw([0.5, 1 / 3])
     assert tuning.goal_from_draws("region", tally, 0.5, moments).shares[-1] == 0.5
