@@ -48,11 +48,13 @@ class Density:
     negative_mass : float
         The area of the density that lies below zero.
     warnings : tuple of str
-        Reasons why more moments will not bring it to the true density.
+        Reasons why more moments will not bring it to the true density. For the default density, a warning means that
+        the whole curve has failed a check.
     tilted : Density or None
         If the moments are tilted, the density that they belong to.
     holds : pair of float
-        The range of x where the density is to be believed.
+        The range of x in which `cdf`, or `sf` for an upper tail, can be believed. With one tilt, the probability of the
+        whole tail beyond such an x is right, though `pdf` outside the range is only a rough guide to how it is spread.
     aimed : Density
         This density itself or, if it joins several tilts, the one that gives the collision probability.
 
@@ -87,10 +89,10 @@ class Density:
         raise NotImplementedError
 
     def _cdf(self, x: Array) -> Array:
-        return self.terms_cdf(x).sum(axis=0)
+        return self._terms_cdf(x).sum(axis=0)
 
     def _sf(self, x: Array) -> Array:
-        return 1 - self.cdf(x)
+        return 1 - self._cdf(x)
 
     def _reference_pdf(self, x: Array) -> Array:
         return self.reference.pdf(x)
@@ -192,7 +194,7 @@ class Density:
 
     @cached_property
     def holds(self) -> tuple[float, float]:
-        """The range of x where the density is to be believed."""
+        """The range of x in which the probability of the tail beyond x can be believed."""
         return -math.inf, math.inf
 
     @property
@@ -208,7 +210,7 @@ class Density:
     @property
     def faults(self) -> tuple[str, ...]:
         """The warnings that another reference could remove."""
-        return self.tilted.faults if self.tilted else ()
+        return ()
 
     @property
     def warnings(self) -> tuple[str, ...]:

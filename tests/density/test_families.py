@@ -99,9 +99,9 @@ def test_a_faulty_family_is_refused_when_it_is_made(ranges, cause):
         pcx.Family("mine", lambda a: stats.gamma(a), **ranges)
 
 
-def test_sliders_have_units_and_none_is_called_scale():
+def test_ranges_have_units_and_follow_the_moments():
     ranges = FAMILIES["gamma"].ranges(Moments.from_raw([2, 6]), "m²")
-    assert [ends.label for ends in ranges.values()] == ["Shape", "Width θ (m²)", "Shift (m²)"]
+    assert [ends.unit for ends in ranges.values()] == ["", "m²", "m²"]
     assert WEIBULL.ranges(Moments.from_raw([2, 6]), "m²")["scale"][:4] == (0.2, 20, True, "m²")
 
 

@@ -55,13 +55,12 @@ class Parameter(NamedTuple):
 
 
 class Range(NamedTuple):
-    """A parameter's ends for given moments, with what a slider shows."""
+    """A parameter's ends for given moments, and the unit that its slider shows."""
 
     low: float
     high: float
     logarithmic: bool
     unit: str
-    label: str
 
     def at(self, position: float) -> float:
         """The value at a position from 0 to 1."""
@@ -184,10 +183,7 @@ class Family:
                 size = positive_mean(self.name, moments) if parameter.unit == "mean" else size
                 low, high = parameter.low * size, parameter.high * size
             shown = unit if parameter.unit in _UNITS_OF_X else parameter.unit
-            # "Scale" is taken: it multiplies the uncertainty.
-            words = key.replace("scale", "width θ").replace("_", " ")
-            label = (words[0].upper() + words[1:] if len(words) > 1 else words) + (f" ({shown})" if shown else "")
-            found[key] = Range(low, high, parameter.logarithmic, shown, label)
+            found[key] = Range(low, high, parameter.logarithmic, shown)
         return found
 
     def tuned(self, values: Mapping[str, float], moments: Moments) -> "Tuned":
