@@ -1,7 +1,7 @@
 """One look for every figure, on light and dark pages alike: its colours, its parts, and how it writes numbers.
 
 Traces, axes and charts are plain dictionaries in plotly's schema. The page sends those to the browser as they are. Only
-the public functions make a `go.Figure` of them, since plotly's classes take a quarter of a second to load. For the
+the public functions make a `go.Figure` of them, since plotly's classes take a tenth of a second to load. For the
 same reason, the modules that name `go.Figure` in a signature postpone their annotations.
 """
 

@@ -1,7 +1,10 @@
 """A plot's downloads and its size, in Chromium."""
 
 import csv
+import re
 import struct
+import subprocess
+import sys
 from xml.etree import ElementTree
 
 import numpy as np
@@ -13,6 +16,7 @@ from pcexplore.widgets import plot
 from tests.browser import LAPTOP, open_page, server, settle
 
 NAME = '=<b>"Mine"</b> $x$'
+DESCRIPTION = r"Paper \d+.*radius 10 m.*\d+ moments"  # the encounter and the settings
 
 
 @pytest.fixture(scope="module")
@@ -50,6 +54,7 @@ def test_the_svg_keeps_a_users_text_as_text(page):
     texts = ["".join(node.itertext()) for node in ElementTree.parse(saved(page, "SVG")).iterfind(".//{*}text")]
     assert NAME in texts
     assert "Distance at closest approach, D (m)" in texts
+    assert any(re.search(DESCRIPTION, text) for text in texts)
 
 
 def test_the_png_is_large_enough_to_print(page):
@@ -59,8 +64,9 @@ def test_the_png_is_large_enough_to_print(page):
 def test_the_csv_holds_the_curves_and_no_formula(page):
     with saved(page, "CSV").open(encoding="utf-8-sig") as file:
         header, *rows = csv.reader(file)
-    assert header == ["Curve", "Distance at closest approach, D (m)", "Probability density (1/m)"]
-    x, y = np.array([row[1:] for row in rows if row[0] == f"'{NAME}"], dtype=float).T
+    assert header == ["Curve", "Distance at closest approach, D (m)", "Probability density (1/m)", "Description"]
+    assert re.search(DESCRIPTION, rows[0][3])
+    x, y = np.array([row[1:3] for row in rows if row[0] == f"'{NAME}"], dtype=float).T
     assert np.trapezoid(y, x) == pytest.approx(1, abs=0.01)
 
 
@@ -102,6 +108,12 @@ def test_text_grows_on_a_projector_and_fits_a_phone(page):
         place = text.bounding_box()
         assert 0 <= place["x"] < place["x"] + place["width"] <= 390
     page.set_viewport_size(LAPTOP)
+
+
+def test_the_page_does_not_wait_for_plotlys_classes_to_load():
+    program = "import sys, pcexplore; assert pcexplore.explore(samples=1024).wait(); print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout.split()
+    assert "pcexplore.plots.pdf" in loaded and "plotly.basedatatypes" not in loaded
 
 
 @pytest.mark.parametrize("wrapper", ["var Plotly=(()=>{", "var Plotly = (() => {"])
