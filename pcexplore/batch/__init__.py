@@ -1,5 +1,8 @@
-"""Many scenarios at once: on any executor, with results written as they come."""
+"""Many scenarios at once, on any executor.
 
-from .forking import make_forks_safe
-
-make_forks_safe()
+- `records`: one conjunction's results as plain values, and as CSV.
+- `jobs`: the work on one conjunction, and how to find it in a results file so that a run can resume.
+- `runs`: `run_sources` and `benchmark`, and the runner that every batch of tasks goes through.
+- `compare`: scores of several references against one truth.
+- `validity`: the family of encounters behind the validity map.
+"""

@@ -2,15 +2,13 @@
 
 import math
 import os
-import time
 from collections.abc import Iterable, Mapping, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
-from dataclasses import dataclass, fields
-from itertools import product
-from typing import Any, TypeAlias
+from concurrent.futures import Executor
+from functools import partial
+from html import escape
+from typing import Any, TypeAlias, TypedDict
 
-import cloudpickle
-from tqdm import tqdm
+import numpy as np
 
 from .. import methods
 from ..checks import NotApplicable, WrongType, choice, number, quoted
@@ -19,15 +17,62 @@ from ..files.catalogue import paper_table
 from ..files.sources import PathLike, load, load_all
 from ..methods import moments
 from ..methods.settings import Settings
-from ..parallel import in_order
+from ..progress import timed
 from ..scenario.model import Scenario
-from .records import Record, record
-from .runs import PAPER_CASES
+from .jobs import SETTINGS, failure
+from .records import Heading, heading
+from .runs import paper_cases, run_tasks
 
 Candidate: TypeAlias = ReferenceLike | Mapping[str, Any]
 
-_SETTINGS = [field.name for field in fields(Settings)]
-_AHEAD = 64  # scenarios handed to an executor before their turn
+
+class Score(TypedDict):
+    """One reference's result on one scenario. `pc` and `error` are None where it has no answer."""
+
+    pc: float | None
+    error: float | None  # pc/truth − 1
+    notes: list[str]
+    seconds: float
+
+
+class Comparison(Heading):
+    """The record of one scenario in `compare`."""
+
+    results: dict[str, Score]  # by the name of the reference
+    truth: dict[str, Any]  # "method", and that method's result
+
+
+class Comparisons(list[Comparison]):
+    """The records of `compare`. A notebook shows them as their summary."""
+
+    def summary(self) -> str:
+        """A table of each reference's scores over all the scenarios, as plain text."""
+        caption, rows = self._table()
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = ["  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]) for name, *cells in rows]
+        return "\n".join([*lines, caption])
+
+    def _repr_html_(self) -> str:
+        caption, (header, *rows) = self._table()
+        head = "".join(f"<th>{title}</th>" for title in header)
+        body = "".join("<tr>" + "".join(f"<td>{escape(cell)}</td>" for cell in row) + "</tr>" for row in rows)
+        # These classes keep MathJax from typesetting a name that has dollar signs.
+        table = (
+            f'<table class="tex2jax_ignore mathjax_ignore"><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>'
+        )
+        return f"{table}<p>{caption}</p>"
+
+    def _table(self) -> tuple[str, list[list[str]]]:
+        scored = [entry["results"] for entry in self if entry["results"]]
+        rows = [["Reference", "Within 3%", "Within 10%", "Within a factor of 2", "No answer", "Time (s)"]]
+        for name in dict.fromkeys(name for results in scored for name in results):
+            own = [results[name] for results in scored if name in results]
+            ratios = 1 + np.array([score["error"] for score in own], dtype=float)
+            # As in `plots.share_within`, half the truth is as bad as twice the truth.
+            counts = [np.sum((1 / factor <= ratios) & (ratios <= factor)) for factor in (1.03, 1.1, 2)]
+            seconds = sum(score["seconds"] for score in own)
+            rows.append([name, *map(str, counts), str(np.isnan(ratios).sum()), f"{seconds:.2f}"])
+        return f"The counts are of scenarios: {len(scored)} of {len(self)} have a trusted true Pc above zero.", rows
 
 
 def compare(
@@ -38,7 +83,7 @@ def compare(
     executor: Executor | None = None,
     progress: bool = False,
     **options: object,
-) -> list[Record]:
+) -> Comparisons:
     """Score references or rules over many scenarios. Each truth and each set of moments is computed once.
 
     Parameters
@@ -61,9 +106,12 @@ def compare(
     Returns
     -------
     list of dict
-        One record a scenario, as from `run_sources`, with its "truth". Each of its "results" has "pc" (as the series
-        gave it, even outside [0, 1]), "error" (pc/truth − 1), "notes" and "seconds". Where a reference has no answer,
-        "pc" and "error" are None. Where the truth is zero or doubtful nothing can be scored, and "results" is empty.
+        One record for each scenario, as from `run_sources`, with its "truth". Each of its "results" has "pc" (as the
+        series gave it, even outside [0, 1]), "error" (pc/truth − 1), "notes" and "seconds". Where a reference has no
+        answer, or a rule raises an exception, "pc" and "error" are None and the note says why. Where the truth is zero
+        or doubtful, nothing can be scored and "results" is empty.
+
+        A notebook shows this list as one table of scores, and its `summary()` gives that table as text.
 
     Examples
     --------
@@ -73,18 +121,14 @@ def compare(
     [False, True]
     """
     given: dict[str, Any] = {key: value for key, value in options.items() if value is not None}
-    shared = {key: given.pop(key) for key in _SETTINGS if key in given}
+    shared = {key: given.pop(key) for key in SETTINGS if key in given}
     candidates, cases = _candidates(references, shared), _cases(scenarios, given)
     truths = _truths(truth, len(cases))
-    tasks = (
-        _Task(source, scenario, candidates, known, Settings(**shared))
+    tasks = [
+        partial(_comparison, source, scenario, candidates, known, Settings(**shared))
         for (source, scenario), known in zip(cases, truths, strict=True)
-    )
-    if executor is None or isinstance(executor, ThreadPoolExecutor):
-        scored = in_order(executor, _score, tasks, _AHEAD)
-    else:  # plain pickle cannot carry a lambda, or a function from a notebook, to another process
-        scored = in_order(executor, _unpack_and_score, map(cloudpickle.dumps, tasks), _AHEAD)
-    return list(tqdm(scored, total=len(cases), disable=not progress, unit="scenario", leave=False))
+    ]
+    return Comparisons(run_tasks(tasks, executor, progress))
 
 
 def _candidates(references: object, shared: Mapping[str, Any]) -> dict[str, Settings]:
@@ -100,7 +144,7 @@ def _candidates(references: object, shared: Mapping[str, Any]) -> dict[str, Sett
     for name, candidate in named:
         own = dict(candidate) if isinstance(candidate, Mapping) else {"reference": candidate}
         for key in own:
-            choice(f"setting of {quoted(name)},", key, _SETTINGS)
+            choice(f"setting of {quoted(name)},", key, SETTINGS)
         found[f"{name} ({len(found) + 1})" if name in found else name] = Settings(**{**shared, **own})
     return found
 
@@ -116,11 +160,9 @@ def _name(candidate: object) -> str:
 
 
 def _cases(scenarios: Any, changes: dict[str, Any]) -> list[tuple[str, Scenario]]:
-    """Each scenario, after the name of its source."""
+    """Pairs of the name of a source and a scenario."""
     if scenarios is None:
-        axes = {key: (changes[key],) if key in changes else values for key, values in PAPER_CASES.items()}
-        grid: list[Any] = [changes | dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
-        return [(source, load(source, **case)) for source in paper_table() for case in grid]
+        return [(source, load(source, **case)) for source in paper_table() for case in paper_cases(changes)]
     found = []
     for item in [scenarios] if isinstance(scenarios, Scenario | str | os.PathLike) else scenarios:
         if isinstance(item, Scenario):
@@ -139,43 +181,29 @@ def _truths(truth: str | Sequence[float], count: int) -> Sequence[str | float]:
     return known
 
 
-@dataclass(frozen=True)
-class _Task:
-    """All the work on one scenario, so that it shares one worker's caches of maps and moments."""
-
-    source: str
-    scenario: Scenario
-    candidates: Mapping[str, Settings]
-    truth: str | float
-    truth_settings: Settings
-
-
-def _unpack_and_score(packed: bytes) -> Record:
-    return _score(cloudpickle.loads(packed))
-
-
-def _score(task: _Task) -> Record:
-    entry = record(task.source, task.scenario, [])
-    if isinstance(task.truth, str):
-        estimate = methods.run(task.scenario, task.truth, task.truth_settings)
-        entry["truth"] = {"method": task.truth} | estimate.to_dict()
+def _comparison(
+    source: str, scenario: Scenario, candidates: Mapping[str, Settings], truth: str | float, settings: Settings
+) -> Comparison:
+    """All the work on one scenario is one task, so that it shares one worker's caches of maps and moments."""
+    if isinstance(truth, str):
+        known: dict[str, Any] = {"method": truth, **methods.run(scenario, truth, settings).to_dict()}
     else:
-        entry["truth"] = {"method": "given", "pc": task.truth, "trusted": True}
-    if entry["truth"]["trusted"] and (true_pc := entry["truth"]["pc"]):
-        entry["results"] = {name: _result(task.scenario, each, true_pc) for name, each in task.candidates.items()}
-    return entry
+        known = {"method": "given", "pc": truth, "trusted": True}
+    can_score = known["trusted"] and known["pc"]
+    scores = {name: _score(scenario, each, known["pc"]) for name, each in candidates.items()} if can_score else {}
+    return {**heading(source, scenario), "results": scores, "truth": known}
 
 
-def _result(scenario: Scenario, settings: Settings, true_pc: float) -> Record:
-    began = time.perf_counter()
-    try:
-        density = moments.density_of(scenario, settings)[0].aimed
-        pc = float(density.partial_sums(0.0, scenario.radius_m**2)[-1])
-        if not math.isfinite(pc / true_pc):
-            raise NotApplicable("the series overflows")
-        result: Record = {"pc": pc, "error": pc / true_pc - 1, "notes": list(density.warnings)}
-    except (ValueError, ArithmeticError) as error:  # a rule that suits most moments may fail on a few
-        if isinstance(error, WrongType):
-            raise
-        result = {"pc": None, "error": None, "notes": [str(error)]}
-    return result | {"seconds": time.perf_counter() - began}
+def _score(scenario: Scenario, settings: Settings, true_pc: float) -> Score:
+    def attempt() -> tuple[float | None, list[str]]:
+        try:
+            density = moments.density_of(scenario, settings)[0].aimed
+            pc = float(density.partial_sums(0.0, scenario.radius_m**2)[-1])
+            if not math.isfinite(pc / true_pc):
+                raise NotApplicable("the terms of the series are too large to compute")
+            return pc, list(density.warnings)
+        except Exception as error:  # A rule is a user's own code, and its failure must cost only this score.
+            return None, [failure(error)]
+
+    (pc, notes), costs = timed(attempt)
+    return Score(pc=pc, error=None if pc is None else pc / true_pc - 1, notes=notes, seconds=sum(costs.values()))

@@ -1,115 +1,218 @@
-"""One conjunction, computed by several methods: the unit of work that a worker gets."""
+"""A job is one conjunction, to be computed by several methods. Its key finds its rows in a results file."""
 
 import hashlib
+import math
+import pickle
+import re
 import uuid
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields
-from typing import Any, NamedTuple
+from contextlib import suppress
+from dataclasses import dataclass, field, fields
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
 
 from .. import methods
 from ..checks import WrongType, choice, quoted
-from ..files.formats import Part
+from ..density.references import Family, source_of
+from ..encounter.cloud import cloud_of
 from ..files.sources import Conjunction, load
 from ..inputs.distributions import scipy_name
 from ..methods.settings import Settings, saved_settings
 from ..orbits.forces import STATE, force_model
 from ..scenario.model import Changes, Scenario
-from .records import Record, record
+from ..scenario.uncertainty import Uncertainty
+from .records import COLUMNS, Record, Row, read_csv, record
 
-# The benchmark's extra result: the moment method at its best, beside the paper's.
-TILTED = "tilted"
-_TILTED_SETTINGS = {"reference": "auto", "tilt": "auto"}
-_SETTINGS = {field.name for field in fields(Settings)}
-_LONG_PERIOD = "paper:16"  # options are tried on this encounter before any work
+TILTED = "tilted"  # The benchmark's extra result: the moment method at its best, beside the paper's version.
+SETTINGS = [setting.name for setting in fields(Settings)]
+_LONG_PERIOD = "paper:16"  # Options are tried on this encounter before any work.
+_ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")  # Python's default repr has one, which says nothing of the value.
+_KEY_DIGITS = 15  # With this many hexadecimal digits, two of a million jobs share a key once in a million runs.
 
 
-class Options(NamedTuple):
+@dataclass(frozen=True)
+class Options:
     """What a run asks of every conjunction."""
 
     methods: tuple[str, ...]
-    changes: Mapping[str, Any]
-    settings: Mapping[str, Any]
+    changes: Mapping[str, Any]  # the keywords of `Scenario.vary`
+    settings: Mapping[str, Any]  # the keywords of `probability`
+    selection: Mapping[str, Any] = field(default_factory=dict)  # the keywords of `load` that choose the conjunction
+
+
+def checked_options(names: str | Iterable[str] | None, keywords: Mapping[str, Any]) -> Options:
+    """Sort a user's keywords. Whatever would be wrong for every source is refused here, once."""
+    names = methods.default_methods() if names is None else names
+    if not isinstance(names, Iterable):
+        raise WrongType(f'methods must be names, as in "akella,importance", not {quoted(names)}')
+    listed = [name.strip() for name in names.split(",")] if isinstance(names, str) else list(names)
+    chosen = tuple(dict.fromkeys(choice("method", name, methods.METHODS) for name in listed))
+    given = {key: value for key, value in keywords.items() if value is not None}
+    settings = {key: value for key, value in given.items() if key in SETTINGS}
+    changes = {key: value for key, value in given.items() if key not in SETTINGS}
+    if unknown := changes.keys() - Changes.__annotations__.keys():
+        raise WrongType(f"there is no keyword {min(unknown)!r}: the keywords are those of load and probability")
+    Settings(**settings)
+    load(_LONG_PERIOD, **{key: value for key, value in changes.items() if key != "half_window_s"})
+    return Options(chosen, changes, settings)
 
 
 @dataclass(frozen=True)
 class Job:
     """It carries its part of the file, so that a worker needs no access to the file."""
 
-    source: str
-    part: Part
-    methods: tuple[str, ...]  # the results to compute
-    changes: Mapping[str, Any]
-    settings: Mapping[str, Any]
-    key: str  # names the job in a results file, and differs whenever the results could
+    conjunction: Conjunction
+    options: Options
+    methods: tuple[str, ...]  # The results to compute. They may include `TILTED`, and leave out those already known.
+
+    @property
+    def source(self) -> str:
+        return self.conjunction.source
 
     def scenario(self) -> Scenario:
-        return self.part.scenario().vary(**self.changes)
+        """Read the conjunction, and make the changes that were asked for."""
+        return self.conjunction.part.scenario().vary(**self.options.changes)
 
-
-def split_options(names: str | Iterable[str] | None, options: Mapping[str, Any]) -> Options:
-    """Method names, changes to the scenario, and settings.
-
-    What is wrong for every source is refused here, once.
-    """
-    names = methods.default_methods() if names is None else names
-    if not isinstance(names, Iterable):
-        raise WrongType(f'methods must be names, as in "akella,importance", not {quoted(names)}')
-    listed = [name.strip() for name in names.split(",")] if isinstance(names, str) else list(names)
-    chosen = tuple(dict.fromkeys(choice("method", name, methods.METHODS) for name in listed))
-    given = {key: value for key, value in options.items() if value is not None}
-    settings = {key: value for key, value in given.items() if key in _SETTINGS}
-    changes = {key: value for key, value in given.items() if key not in _SETTINGS}
-    if unknown := changes.keys() - Changes.__annotations__.keys():
-        raise WrongType(f"unknown keyword {min(unknown)!r}: give those of load and probability")
-    Settings(**settings)
-    load(_LONG_PERIOD, **{key: value for key, value in changes.items() if key != "half_window_s"})
-    return Options(chosen, changes, settings)
-
-
-def job_of(conjunction: Conjunction, options: Options, near: object = None, extra: tuple[str, ...] = ()) -> Job:
-    """`extra` results are no part of the key, so that a file without them resumes, and gains them."""
-    changes = {**options.changes, **({} if near is None else {"near": near})}
-    described = _described(changes), _described(options.settings)
-    text = repr((conjunction.source, conjunction.identity, options.methods, *described))
-    key = "j" + hashlib.sha256(text.encode(errors="replace")).hexdigest()[:15]
-    return Job(
-        conjunction.source,
-        conjunction.part,
-        options.methods + extra,
-        options.changes,
-        options.settings,
-        key,
-    )
-
-
-def _described(options: Mapping[str, Any]) -> list[tuple[str, Any]]:
-    return [(key, _lasting(key, options[key])) for key in sorted(options)]
-
-
-def _lasting(key: str, value: Any) -> Any:
-    """Something whose repr is the same in another run, and only for the same value."""
-    if key == "dynamics" and callable(value):
-        return str(force_model(value).acceleration(STATE[:3], STATE[3:]))
-    if name := scipy_name(value):
-        return name, value.args, sorted(value.kwds.items())
-    # An address says nothing of what a function does, so no later run may take this job for its own.
-    return uuid.uuid4() if " at 0x" in repr(value) else value
+    def method_and_settings(self, name: str, scenario: Scenario) -> tuple[str, Settings]:
+        """How to compute the result with this name. The options override a scenario file's own settings."""
+        method, overrides = ("moments", {"reference": "auto", "tilt": "auto"}) if name == TILTED else (name, {})
+        return method, saved_settings(scenario.settings, **{**self.options.settings, **overrides})
 
 
 def compute(job: Job) -> Record:
-    """The job's record: its results, or its error."""
+    """The job's record, with its results or its error. One odd source must not end a long run."""
     try:
         scenario = job.scenario()
         entry = record(job.source, scenario, [])
         for name in job.methods:
-            method, overrides = ("moments", _TILTED_SETTINGS) if name == TILTED else (name, {})
-            settings = saved_settings(scenario.settings, **{**job.settings, **overrides})
-            entry["results"][name] = methods.run(scenario, method, settings).to_dict()
+            entry["results"][name] = methods.run(scenario, *job.method_and_settings(name, scenario)).to_dict()
         return entry
-    except (ValueError, OSError) as error:
-        return {"source": job.source, "error": str(error)}
-    except Exception as error:  # one odd source must not end a long run
-        return {
-            "source": job.source,
-            "error": f"the computation failed: {type(error).__name__}: {error}",
-        }
+    except Exception as error:
+        return Record(source=job.source, error=failure(error))
+
+
+def failure(error: Exception) -> str:
+    """What to tell a user about an exception."""
+    if isinstance(error, ValueError | OSError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "there was not enough memory to compute this conjunction"
+    return f"the computation failed with {type(error).__name__}: {error}"
+
+
+# Keys
+
+
+def key_of(job: Job) -> str:
+    """The text in the "job" column of a results file. It differs whenever the results could.
+
+    It is "k", then a hash of the job's description. If that description cannot tell every input from every other, a
+    hash of what it omits follows. Earlier releases wrote "j" and the first hash alone, so their rows match a job only
+    if nothing is omitted. Their files resume only for as long as the description stays exactly as it is.
+    """
+    options = job.options
+    groups = [sorted({**options.changes, **options.selection}.items()), sorted(options.settings.items())]
+    described = [[(name, _described(name, value)) for name, value in group] for group in groups]
+    try:
+        key = "k" + _hash(repr((job.source, job.conjunction.identity, options.methods, *described)))
+    except MemoryError:  # The identity may be the whole of a large file.
+        return "k" + _unique()
+    omitted = "".join(_omitted(name, value) for group in groups for name, value in group)
+    return f"{key}-{_hash(omitted)}" if omitted else key
+
+
+def _hash(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:_KEY_DIGITS]
+
+
+def _unique() -> str:
+    """This stands for what cannot be described, so that no later run takes the job for its own."""
+    return uuid.uuid4().hex
+
+
+def _described(name: str, value: Any) -> Any:
+    """Something whose repr is the same in another run."""
+    if name == "dynamics" and callable(value):
+        return str(force_model(value).acceleration(STATE[:3], STATE[3:]))
+    if family := scipy_name(value):
+        return family, value.args, sorted(value.kwds.items())
+    return _ADDRESS.sub("", repr(value)) if _ADDRESS.search(repr(value)) else value
+
+
+def _omitted(name: str, value: Any) -> str:
+    """What `_described` leaves out of an option, if anything."""
+    if name == "dynamics" and callable(value):
+        # heyoka cuts the text of a long expression short.
+        expressions = force_model(value).acceleration(STATE[:3], STATE[3:])
+        return pickle.dumps(expressions, protocol=4).hex() if "..." in str(expressions) else ""
+    if name == "reference" and not isinstance(value, str):
+        try:
+            source = source_of(value)
+        except ValueError:  # The user's own code can change, or read something that does.
+            return _unique()
+        return "" if isinstance(value, Family) or scipy_name(value) or source == f"pcx.{value!r}" else source
+    if name == "uncertainty" and not isinstance(value, str):
+        pair = [value] if isinstance(value, Uncertainty) else value
+        return "".join(law.fingerprint for own in pair for law in own.laws if law.name == "marginal")
+    return _unique() if _ADDRESS.search(repr(value)) else ""
+
+
+# Resuming
+
+
+def finished(path: Path, jobs: Mapping[str, Job]) -> dict[str, Record]:
+    """By key, the results that a file already holds for these jobs. They may be only some of a job's results.
+
+    Rows of these jobs that were cut short, failed or are outdated are removed from the file, to be computed again.
+    The rows of other jobs stay.
+    """
+    if not path.is_file() or not path.stat().st_size:
+        return {}
+    # A file that failed has one row, though it may now be read as several conjunctions.
+    sources = {name for job in jobs.values() for name in (job.source, job.source.rpartition("#")[0])}
+    rows = [row for row in read_csv(path) if not ("error" in row.entry and row.entry["source"] in sources)]
+    descriptions = {key[1:].partition("-")[0] for key in jobs}
+    if rows and descriptions.isdisjoint(row.job[1:].partition("-")[0] for row in rows):
+        raise ValueError(
+            f"{path} holds the results of a run with other sources or settings: choose another name, or delete it"
+        )
+
+    @lru_cache(maxsize=1)  # A job's rows are usually together.
+    def scenario_of(key: str) -> Scenario:
+        return jobs[key].scenario()
+
+    done: dict[str, Record] = {}
+    kept = []
+    for row in rows:
+        key = "k" + row.job[1:]
+        if key not in jobs:
+            kept.append(row.line)
+            continue
+        with suppress(ValueError, OSError):  # A conjunction that can no longer be read is tried again, and says why.
+            if _still_right(row, jobs[key], scenario_of(key)):
+                kept.append(row.line)
+                done.setdefault(key, row.entry)["results"].update(row.entry["results"])
+    draft = path.with_name(path.name + ".part")
+    draft.write_text("\n".join([",".join(COLUMNS), *kept, ""]), encoding="utf-8", newline="")
+    draft.replace(path)
+    return done
+
+
+def _still_right(row: Row, job: Job, scenario: Scenario) -> bool:
+    """Whether a row need not be computed again. Earlier releases misread some files, and had a poorer tilt."""
+    if "error" in row.entry or row.entry["radius_m"] != scenario.radius_m:
+        return False
+    if not math.isclose(row.entry["miss_distance_m"], scenario.miss_distance_m, rel_tol=1e-6, abs_tol=1e-6):
+        return False
+    if row.job.startswith("k"):
+        return True
+    ((name, result),) = row.entry["results"].items()
+    completion = scenario.remarks.get("velocity")  # The note that missing velocity terms have been filled in.
+    if completion and completion not in result["notes"]:
+        return False
+    method, settings = job.method_and_settings(name, scenario)
+    if method != "moments" or (not settings.chosen_tilt and settings.reference != "auto"):
+        return True
+    cloud = cloud_of(scenario)
+    return not cloud.laws or cloud.is_fast

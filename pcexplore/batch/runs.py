@@ -1,33 +1,31 @@
-"""Running jobs in order, with progress, and writing their results as they come."""
+"""Running many jobs in order, on any executor, and writing their results as they come."""
 
 import os
 import warnings
 from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
-from concurrent.futures import Executor
-from contextlib import ExitStack
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import closing, nullcontext
 from dataclasses import replace
+from functools import partial
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
+import cloudpickle
 from tqdm import tqdm
 
 from ..checks import WrongType, quoted
 from ..files.catalogue import paper_table
-from ..files.screening import utc
-from ..files.sources import PathLike, conjunctions, expand
+from ..files.sources import PathLike, Selection, conjunctions, expand
 from ..parallel import in_order
-from .jobs import TILTED, Job, compute, job_of, split_options
+from .jobs import TILTED, Job, checked_options, compute, finished, key_of
 from .records import Record, csv_text
-from .resume import finished
 
-BENCHMARK_SAMPLES = 2**17
-PAPER_CASES = {
-    "lead": ("1h", "1d", "1w"),
-    "uncertainty": ("normal", "uniform"),
-    "scale": (0.1, 1.0, 10.0),
-}
-_AHEAD = 64  # jobs handed to an executor before their turn
+T = TypeVar("T")
+
+BENCHMARK_SAMPLES = 2**17  # This is 1/64 of the paper's samples, so that the benchmark takes minutes and not hours.
+_PAPER_CASES = {"lead": ("1h", "1d", "1w"), "uncertainty": ("normal", "uniform"), "scale": (0.1, 1.0, 10.0)}
+_AHEAD = 64  # This many tasks are handed to an executor before their turn, which keeps a small cluster busy.
 
 
 def run_sources(
@@ -49,7 +47,7 @@ def run_sources(
         Names, as in "akella,importance". By default: moments, akella, tmc, mc and importance.
     output : str or path, optional
         A CSV file that gets each row as it comes. A run that finds its own rows there does not
-        repeat them.
+        repeat them, unless its reference is your own code, which may have changed.
     executor : concurrent.futures.Executor, optional
         Threads, processes or a cluster. The results do not depend on it.
     progress : bool
@@ -60,7 +58,7 @@ def run_sources(
     Returns
     -------
     list of dict
-        One record a conjunction, as `--json` prints them. One that fails has only "source" and "error".
+        One record for each conjunction, as `--json` prints them. One that fails has only "source" and "error".
 
     Examples
     --------
@@ -81,7 +79,7 @@ def benchmark(
     progress: bool = False,
     **options: object,
 ) -> list[Record]:
-    """Compute the paper's 18 scenarios for each encounter: three leads, two laws and three scales.
+    """Compute the paper's 18 scenarios for each encounter: three leads, two distributions and three scales.
 
     "moments" is the paper's: untilted, on the gamma reference. Unless `methods`, `reference` or `tilt` is
     given, each record also has "tilted": the moment method with both of those on "auto".
@@ -98,7 +96,7 @@ def benchmark(
     Returns
     -------
     list of dict
-        One record a scenario.
+        One record for each scenario.
 
     Examples
     --------
@@ -112,32 +110,33 @@ def benchmark(
         raise WrongType(f"encounters must be a list of numbers, such as [1, 2], not {quoted(encounters)}")
     sources = [f"paper:{number}" for number in encounters]
     if unknown := [source for source in sources if source not in paper_table()]:
-        raise ValueError(f"no encounter {unknown[0]}: they are numbered 1 to {len(paper_table())}")
-    axes = {key: (given[key],) if key in given else values for key, values in PAPER_CASES.items()}
-    cases = [
-        split_options(methods, defaults | given | dict(zip(axes, values, strict=True)))
-        for values in product(*axes.values())
-    ]
-    jobs = [job_of(conjunctions(source)[0], case, extra=extra) for source in sources for case in cases]
+        raise ValueError(f"there is no encounter {unknown[0]}: they are numbered 1 to {len(paper_table())}")
+    cases = [checked_options(methods, defaults | case) for case in paper_cases(given)]
+    jobs = [Job(conjunctions(source)[0], case, case.methods + extra) for source in sources for case in cases]
     return list(stream(jobs, output, executor, progress))
+
+
+def paper_cases(given: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """The given keywords, with each of the paper's leads, distributions and scales that they leave open."""
+    axes = {key: values for key, values in _PAPER_CASES.items() if key not in given}
+    return [{**given, **dict(zip(axes, values, strict=True))} for values in product(*axes.values())]
 
 
 def source_jobs(
     sources: Iterable[PathLike] | PathLike,
     methods: str | Sequence[str] | None,
-    options: Mapping[str, Any],
+    keywords: Mapping[str, Any],
     report: Callable[[str], None],
 ) -> list[Job]:
-    """One job for each conjunction. `report` is told of the files that a folder passes over."""
-    near = options.get("near")
-    if near is not None:
-        utc("near", near)
-    shared = split_options(methods, {**options, "near": None})
-    single = isinstance(sources, str | os.PathLike) or not isinstance(sources, Iterable)
+    """One job for each conjunction. `report` is told of the files that are passed over in a folder."""
+    others = dict(keywords)
+    selection = Selection(*(others.pop(key, None) for key in ("near", "objects", "event"))).given()
+    options = replace(checked_options(methods, others), selection=selection)
+    listed: Any = [sources] if isinstance(sources, str | os.PathLike) or not isinstance(sources, Iterable) else sources
     jobs = []
-    for source in [sources] if single else sources:  # type: ignore[union-attr]
-        found, passed_over = expand(source, near)  # type: ignore[arg-type]
-        jobs += [job_of(conjunction, shared, near) for conjunction in found]
+    for source in listed:
+        found, passed_over = expand(source, **selection)
+        jobs += [Job(conjunction, options, options.methods) for conjunction in found]
         if passed_over:
             report(passed_over)
     return jobs
@@ -146,28 +145,46 @@ def source_jobs(
 def stream(
     jobs: Sequence[Job], output: PathLike | None, executor: Executor | None, progress: bool
 ) -> Generator[Record, None, None]:
-    """Each job's record, in order. Only the results that `output` lacks are computed."""
-    done = finished(Path(output), jobs) if output else {}
-    wanted = [_remainder(job, done.get(job.key)) for job in jobs]
-    fresh = in_order(executor, compute, [job for job in wanted if job], _AHEAD)
-    with ExitStack() as stack:
-        stack.callback(fresh.close)
-        file = stack.enter_context(Path(output).open("a", encoding="utf-8", newline="")) if output else None
-        bar = stack.enter_context(tqdm(jobs, disable=not progress, unit="scenario", leave=False))
-        for job, remainder in zip(bar, wanted, strict=True):
-            entry = next(fresh) if remainder else done[job.key]
-            if file and remainder:
-                file.write(csv_text([entry], header=file.tell() == 0, job=job.key))
-                file.flush()
-            if job.key in done and "results" in entry:
-                results = done[job.key]["results"] | entry["results"]
-                entry = entry | {"results": {name: results[name] for name in job.methods}}
+    """Each job's record, in order. Only the results that `output` lacks are computed, and they are added to it."""
+    keys = [key_of(job) if output else "" for job in jobs]
+    done = finished(Path(output), dict(zip(keys, jobs, strict=True))) if output else {}
+    known = [done[key]["results"] if key in done else {} for key in keys]
+    left = [
+        replace(job, methods=tuple(name for name in job.methods if name not in results))
+        for job, results in zip(jobs, known, strict=True)
+    ]
+    tasks = [partial(compute, job) for job, results in zip(left, known, strict=True) if job.methods or not results]
+    with (
+        Path(output).open("a", encoding="utf-8", newline="") if output else nullcontext() as file,
+        closing(run_tasks(tasks, executor, progress)) as fresh,
+    ):
+        for job, key, results, remainder in zip(jobs, keys, known, left, strict=True):
+            if results and not remainder.methods:
+                entry = done[key].copy()
+            else:
+                entry = next(fresh)
+                if file:
+                    file.write(csv_text([entry], header=file.tell() == 0, job=key))
+                    file.flush()
+            if results and "results" in entry:
+                together = results | entry["results"]
+                entry["results"] = {name: together[name] for name in job.methods}
             yield entry
 
 
-def _remainder(job: Job, earlier: Record | None) -> Job | None:
-    """What is left to do of a job, if anything."""
-    if earlier is None:
-        return job
-    missing = tuple(name for name in job.methods if name not in earlier["results"])
-    return replace(job, methods=missing) if missing else None
+def run_tasks(tasks: Sequence[Callable[[], T]], executor: Executor | None, progress: bool) -> Generator[T, None, None]:
+    """The result of calling each task, in order, with a progress bar if it is wanted."""
+    in_this_process = executor is None or isinstance(executor, ThreadPoolExecutor)
+    # Plain pickle cannot carry a lambda, or a function from a notebook, to another process.
+    sent = tasks if in_this_process else map(cloudpickle.dumps, tasks)
+    with (
+        closing(in_order(executor, _call, sent, _AHEAD)) as results,
+        tqdm(total=len(tasks), disable=not progress, unit="scenario", leave=False) as bar,
+    ):
+        for result in results:
+            bar.update()
+            yield result
+
+
+def _call(task: Callable[[], T] | bytes) -> T:
+    return (cloudpickle.loads(task) if isinstance(task, bytes) else task)()

@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from ..checks import number
 from ..methods import probability
@@ -12,9 +11,9 @@ from ..orbits.elements import keplerian_to_state
 from ..scenario.model import Scenario, paper_uncertainty
 
 _ORBIT = 6.92e6, 1e-3, 0.93, 1.0, 0.0, 0.0  # a (m), e, i, node, perigee and anomaly: 540 km up, inclined 53°
-_MISS_M, _RADIUS_M = 15, 20
-SPEEDS_MPS = (0.01, 0.1, 1, 10, 100, 1000, 10000)
-SCALES = (0.1, 1, 10, 30, 100)
+_MISS_M, _RADIUS_M = 15, 20  # The nominal orbits collide, so that every case on the map has a Pc to compare.
+SPEEDS_MPS = (0.01, 0.1, 1, 10, 100, 1000, 10000)  # These run from formation flying to crossing orbits.
+SCALES = (0.1, 1, 10, 30, 100)  # These run from the smallest uncertainty in the paper to ten times its largest.
 # The keywords of `probability` for each method on the map.
 VARIANTS: dict[str, dict[str, Any]] = {
     "Akella": {"method": "akella"},
@@ -31,7 +30,9 @@ def crossing(speed_mps: float, scale: float) -> Scenario:
     primary = keplerian_to_state(*_ORBIT)
     up, orbital = primary[:3] / np.linalg.norm(primary[:3]), float(np.linalg.norm(primary[3:]))
     angle = 2 * math.asin(number("each speed", speed_mps, 1e-3, 2 * orbital) / (2 * orbital))
-    secondary = np.append(primary[:3] + _MISS_M * up, Rotation.from_rotvec(angle * up).apply(primary[3:]))
+    # At perigee the velocity is horizontal, so this turns it about the vertical.
+    velocity = math.cos(angle) * primary[3:] + math.sin(angle) * np.cross(up, primary[3:])
+    secondary = np.append(primary[:3] + _MISS_M * up, velocity)
     first, second = paper_uncertainty("normal")
     return Scenario.from_states(
         primary, secondary, (first, second), name="Crossing", lead="1d", scale=scale, radius=_RADIUS_M

@@ -67,8 +67,8 @@ def _mass(pdf: Function, starts: Array, ends: Array) -> Array:
     return rule(pdf, starts, ends)[1].sum(axis=1)
 
 
-def refined(pdf: Function, edges: Array) -> tuple[Array, Array]:
-    """Halve each panel until its halves add up to it. Returns the edges, and each panel's remaining error."""
+def refined(pdf: Function, edges: Array, most: int = _MAX_PANELS) -> tuple[Array, Array]:
+    """Halve each panel until its halves add up to it, or there are `most`. Returns the edges and the panels' errors."""
     masses = _mass(pdf, edges[:-1], edges[1:])
     errors, unsettled = np.zeros(masses.size), np.arange(masses.size)
     for _ in range(_MAX_HALVINGS):
@@ -86,7 +86,7 @@ def refined(pdf: Function, edges: Array) -> tuple[Array, Array]:
         # Far out, a pdf that underflows inside is a staircase, as SciPy's ncx2 is. Where the density hardly changes
         # across a panel the rule is exact, so the error that is left is that noise: it is recorded, and not chased.
         split &= (beyond > _FAR_TAIL) | (np.maximum(left, right) > _LEVEL * np.minimum(left, right))
-        if not split.any() or masses.size + split.sum() > _MAX_PANELS:
+        if not split.any() or masses.size + split.sum() > most:
             break
         halved = unsettled[split]
         masses[halved] = left[split]

@@ -62,6 +62,34 @@ def test_a_rule_that_fails_on_a_case_is_scored_as_having_no_answer():
 
 
 @pytest.mark.parametrize(
+    ("rule", "cause"),
+    [
+        (lambda moments: {}["shape"], "KeyError"),
+        (lambda moments: moments.nothing, "nothing"),
+        (lambda _: 3, "must return"),
+    ],
+)
+def test_any_exception_in_a_rule_costs_only_its_own_entry(rule, cause):
+    for entry in pcx.compare({"broken": rule, "gamma": "gamma"}, CASES, truth=[0.01, 0.05]):
+        assert entry["results"]["broken"]["pc"] is None
+        assert cause in entry["results"]["broken"]["notes"][0]
+        assert entry["results"]["gamma"]["pc"] > 0
+
+
+def test_the_summary_counts_the_scenarios_within_each_error():
+    pc = pcx.probability(CASES[0], reference="gamma").pc
+    truths = [pc, pc * 1.05, pc / 1.9, pc * 2.1, 0.0]
+    records = pcx.compare({"<b>gamma": "gamma", "broken": lambda _: 1 / 0}, [CASES[0]] * 5, truth=truths)
+    assert isinstance(records, list)
+    assert json.loads(json.dumps(records)) == records
+    _, good, broken, caption = records.summary().splitlines()
+    assert good.split()[:5] == ["<b>gamma", "1", "2", "3", "0"]
+    assert broken.split()[:5] == ["broken", "0", "0", "0", "4"]
+    assert "4 of 5" in caption
+    assert "<td>&lt;b&gt;gamma</td><td>1</td><td>2</td>" in records._repr_html_()
+
+
+@pytest.mark.parametrize(
     ("references", "keywords", "cause"),
     [
         ([], {}, "at least one"),

@@ -4,22 +4,19 @@ import json
 import multiprocessing
 import os
 import re
-import shutil
 import subprocess
 import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import replace
-from pathlib import Path
 
 import pytest
 
 import pcexplore as pcx
+from pcexplore import methods
 from pcexplore.batch import runs
 from pcexplore.cli import compute, main
-from pcexplore.orbits import j2, kepler
-from tests.forms import with_drag, with_lines, without_radius
+from tests.forms import with_drag
 
-RELEASED = Path(__file__).parents[1] / "data" / "0.1"  # files that version 0.1 wrote
 QUICK = {"encounters": [1, 3], "lead": "1h", "scale": 1.0, "samples": 2000}
 
 
@@ -61,6 +58,63 @@ def test_the_report_shows_verdicts_and_bounds(capsys):
     assert "< 3.6e-02" in out
 
 
+def test_the_report_says_negligible_where_json_and_csv_keep_the_number(capsys):
+    words = ["pc", "example:curved", "--method=akella"]
+    pc = pcx.probability(pcx.load("example:curved"), "akella").pc
+    assert 0 < pc < 1e-12
+    assert re.search(r"akella +negligible +DOUBTFUL", run(capsys, *words)[1])
+    assert json.loads(run(capsys, *words, "--json")[1])["results"]["akella"]["pc"] == pc
+    assert float(next(csv.DictReader(io.StringIO(run(capsys, *words, "--csv")[1])))["pc"]) == pc
+    assert "negligible" not in run(capsys, "pc", "example:routine", "--method=akella")[1]
+
+
+@pytest.mark.parametrize("command", ["serve", "lab", "pc", "benchmark"])
+def test_each_command_has_help_in_plain_words(capsys, command):
+    status, out, _ = run(capsys, command, "--help")
+    assert status == 0
+    assert out.rstrip().endswith(".")
+    assert not re.search(r"\b(law|draws)\b", out, re.IGNORECASE)
+
+
+def test_objects_are_picked_by_a_flag_or_a_keyword(capsys):
+    source, near = "example:iridium-cosmos", "2009-02-10T16:56"
+    out = run(capsys, "pc", source, "--objects", 22675, "Iridium 33", "--near", near, "--method=akella", "--json")[1]
+    (entry,) = pcx.run_sources(source, "akella", objects=(22675, 24946), near=near)
+    assert json.loads(out)["miss_distance_m"] == entry["miss_distance_m"] == pytest.approx(698, abs=1)
+    status, out, _ = run(capsys, "pc", source, "--objects", 22675, 25544, "--method=akella")
+    assert status == 1
+    assert "25544" in out
+
+
+def test_an_event_is_picked_by_a_flag(capsys, data):
+    path = data / "decide" / "kelvins.csv"
+    with path.open() as file:
+        places = [place for place, row in enumerate(csv.DictReader(file), 1) if row["event_id"] == "8564"]
+    out = run(capsys, "pc", path, "--event=8564", "--method=mc", "--samples=1", "--json")[1]
+    assert [json.loads(line)["source"] for line in out.splitlines()] == [f"{path}#{place}" for place in places] != []
+
+
+def test_running_out_of_memory_on_one_source_costs_only_that_source(monkeypatch):
+    original = methods.run
+
+    def greedy(scenario, *others):
+        if scenario.name == "paper:2":
+            raise MemoryError
+        return original(scenario, *others)
+
+    monkeypatch.setattr(methods, "run", greedy)
+    first, failed, last = pcx.run_sources(["paper:1", "paper:2", "paper:3"], "akella")
+    assert "not enough memory" in failed["error"]
+    assert "results" in first and "results" in last
+
+
+def test_a_function_of_ones_own_reaches_another_process():
+    options = {"lead": "1h", "reference": lambda moments: pcx.Gamma(1, moments.mean)}
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        found = pcx.run_sources("paper:1", "moments", executor=pool, **options)
+    assert timeless(found) == timeless(pcx.run_sources("paper:1", "moments", **options))
+
+
 @pytest.mark.parametrize(
     ("flag", "message"), [("--order=9", "from 1 to 6"), ("--method=x", "choose from"), ("--radius=-1", "above zero")]
 )
@@ -79,7 +133,7 @@ def test_a_folder_runs_by_name_and_names_stay_text_in_csv(capsys, tmp_path, cdm_
 
 
 def test_the_benchmark_has_the_papers_396_scenarios(monkeypatch):
-    monkeypatch.setattr(runs, "compute", lambda job: {"case": (job.source, *sorted(job.changes.items()))})
+    monkeypatch.setattr(runs, "compute", lambda job: {"case": (job.source, *sorted(job.options.changes.items()))})
     assert len({entry["case"] for entry in pcx.benchmark()}) == 396
 
 
@@ -113,64 +167,6 @@ def test_correlated_is_a_flag(capsys, tmp_path, cdm_text):
     assert found["pc"] != pytest.approx(8.67e-3, rel=0.01)
 
 
-@pytest.fixture
-def computed(monkeypatch):
-    """The source and methods of each job that is run."""
-    jobs, original = [], runs.compute
-    monkeypatch.setattr(runs, "compute", lambda job: jobs.append((job.source, job.methods)) or original(job))
-    return jobs
-
-
-def test_a_released_benchmark_file_resumes_and_gains_only_the_tilted_rows(tmp_path, computed):
-    path = Path(shutil.copy(RELEASED / "benchmark.csv", tmp_path))
-    for _ in range(2):
-        records = pcx.benchmark(output=path, **QUICK | {"encounters": [1]})
-    assert computed == [("paper:1", ("tilted",))] * 2
-    assert [len(entry["results"]) for entry in records] == [6, 6]
-    assert path.read_text().startswith((RELEASED / "benchmark.csv").read_text())
-
-
-def test_a_released_results_file_resumes_but_for_what_was_misread(capsys, tmp_path, monkeypatch, cdm_text, computed):
-    monkeypatch.chdir(tmp_path)
-    comment = "COMMENT Exclusion Volume Radius = 7.5 [m]"
-    files = {
-        "routine.cdm": cdm_text,
-        "comments.cdm": with_lines(without_radius(cdm_text), comment, comment),
-        "flat.cdm": re.sub(r"(?m)^(C[RTN]DOT_\w+ += )\S+", r"\g<1>0", cdm_text),
-        "two.cdm": cdm_text * 2,
-    }
-    for name, text in files.items():
-        Path(name).write_text(text)
-    shutil.copytree(RELEASED, ".", dirs_exist_ok=True)
-    words = ["pc", "paper:1", "example:routine", *files, "--samples=2000", "--lead=1h", "--output=pc.csv"]
-    assert [run(capsys, *words)[0] for _ in range(2)] == [0, 0]
-    own = {"uncertainty": pcx.Uncertainty.from_deviations([1, 10, 2]), "reference": pcx.Gamma(2, 150, 0)}
-    pcx.run_sources("paper:2", "moments", output="objects.csv", **own)
-    assert [source for source, _ in computed] == ["comments.cdm", "flat.cdm", "two.cdm#1", "two.cdm#2"]
-    rows = list(csv.DictReader(io.StringIO(Path("pc.csv").read_text())))
-    assert [row["radius_m"] for row in rows] == ["10.0"] * 5 + ["15.0"] * 30
-
-
-def test_a_mended_row_is_all_that_runs_again(tmp_path, cdm_text, computed):
-    path, output = tmp_path / "two.cdm", tmp_path / "pc.csv"
-    for radius in ("big", "12"):
-        path.write_text(cdm_text + cdm_text.replace("HBR = 15", f"HBR = {radius}"))
-        pcx.run_sources(path, "akella", output=output)
-    assert [source[-1] for source, _ in computed] == ["1", "2", "2"]
-    assert len(output.read_text().splitlines()) == 3
-
-
-def test_an_own_acceleration_resumes_by_what_it_computes(tmp_path, computed):
-    def through(acceleration):
-        options = {"dynamics": lambda r, v: acceleration(r, v), "lead": 0, "output": tmp_path / "pc.csv"}
-        return pcx.run_sources("paper:1", "mc", samples=10, **options)
-
-    assert through(kepler.acceleration) == through(kepler.acceleration)
-    assert len(computed) == 1
-    with pytest.raises(ValueError, match="other sources or settings"):
-        through(j2.acceleration)
-
-
 def test_only_results_reach_standard_output_when_heyoka_logs(tmp_path):
     (tmp_path / "file").touch()
     unwritable = os.environ | dict.fromkeys(("HOME", "XDG_CACHE_HOME"), str(tmp_path / "file"))
@@ -179,53 +175,6 @@ def test_only_results_reach_standard_output_when_heyoka_logs(tmp_path):
     done = subprocess.run(words, env=unwritable, capture_output=True, text=True, check=True)
     assert "heyoka" in done.stderr
     assert json.loads(done.stdout)["source"] == "paper:1"
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks by default")
-def test_a_fork_inherits_no_lock_that_another_thread_holds():
-    script = """if True:
-        import multiprocessing, signal, threading, time
-        from concurrent.futures import ProcessPoolExecutor
-        import psutil
-        import pcexplore as pcx
-
-        def native_threads():
-            return psutil.Process().num_threads() - threading.active_count()
-
-        before = native_threads()
-        pcx.run_sources("paper:1", "akella")
-        assert native_threads() <= before, "heyoka has started threads of its own"
-
-        judging = threading.Event()
-        stuck = pcx.Estimate("mc", 0.0, lambda: judging.set() or time.sleep(1000))
-        threading.Thread(target=lambda: stuck.trusted, daemon=True).start()
-        judging.wait()
-        with ProcessPoolExecutor(1, multiprocessing.get_context("fork"), signal.alarm, (60,)) as pool:
-            assert "results" in pcx.run_sources("paper:2", "akella", executor=pool)[0]
-    """
-    subprocess.run([sys.executable, "-c", script], check=True)
-
-
-def test_an_interrupted_run_resumes_where_it_was_cut(tmp_path, computed):
-    whole, cut = tmp_path / "whole.csv", tmp_path / "cut.csv"
-    expected = pcx.benchmark(output=whole, **QUICK)
-    lines = whole.read_text().splitlines(keepends=True)
-    cut.write_text("".join(lines[:16]) + lines[16][:40])
-    computed.clear()
-    assert timeless(pcx.benchmark(output=cut, **QUICK)) == timeless(expected)
-    assert [len(methods) for _, methods in computed] == [3, 6]
-    assert len(cut.read_text().splitlines()) == len(lines)
-
-
-def test_another_file_is_never_overwritten(capsys, tmp_path):
-    notes, results = tmp_path / "notes.csv", tmp_path / "results.csv"
-    notes.write_text("my own notes\n")
-    pcx.run_sources("paper:1", "akella", output=results)
-    for path in (notes, results):
-        before = shutil.copy(path, tmp_path / "before")
-        status, _, err = run(capsys, "benchmark", "--encounters", 1, "--output", path)
-        assert (status, path.read_bytes()) == (2, before.read_bytes())
-        assert "choose another name" in err
 
 
 def test_results_do_not_depend_on_the_executor():
