@@ -19,7 +19,7 @@ from pcexplore.rate.flux import flux_of
 
 from .timing import Row, cold, seconds, text
 
-_COUNTED_DRAWS = 2**17
+_COUNTED_SAMPLES = 2**17
 
 
 def rows() -> Iterator[Row]:
@@ -38,7 +38,7 @@ def rows() -> Iterator[Row]:
         for source in ("paper:1", "paper:11")
     )
     yield Row(
-        "One Monte Carlo draw on a slow encounter",
+        "One Monte Carlo sample on a slow encounter",
         f"{text(slow)}, {slow / fast:.1f}× the cost",
         f"{text(fast)}: one on a fast encounter",
     )
@@ -100,8 +100,8 @@ def sweep(cases: int) -> None:
         times.append(weighted.seconds)
         trusted += weighted.trusted
         if 1e-3 < pc < 0.99:
-            counted = pcx.probability(scenario, "mc", samples=_COUNTED_DRAWS, seed=seed).pc or 0.0
-            scores.append((pc - counted) / math.sqrt(pc * (1 - pc) / _COUNTED_DRAWS + error**2))
+            counted = pcx.probability(scenario, "mc", samples=_COUNTED_SAMPLES, seed=seed).pc or 0.0
+            scores.append((pc - counted) / math.sqrt(pc * (1 - pc) / _COUNTED_SAMPLES + error**2))
         if gaps[-1] > 0.03 or not weighted.trusted:
             print(seed, weighted, f"rate {expected:.3e}, {weighted.seconds:.1f} s", *weighted.notes, flush=True)
     print(f"{trusted} of {cases} trusted; the rate is within 3% on {sum(gap <= 0.03 for gap in gaps)}")

@@ -9,8 +9,7 @@ import plotly.graph_objects as go
 import pytest
 
 import pcexplore as pcx
-from pcexplore import methods, plots
-from pcexplore.density import moments as quadrature
+from pcexplore import methods, plots, steps
 
 CASES = [pcx.load("paper:1", lead="1h"), pcx.load("paper:2", lead="1h", scale=0.3)]
 RULES = {
@@ -35,8 +34,8 @@ def test_each_score_is_the_references_own_probability_over_the_truth():
 
 
 def test_each_truth_and_each_set_of_moments_is_computed_once(monkeypatch):
-    calls, propagate, run = [], quadrature.propagate, methods.run
-    monkeypatch.setattr(quadrature, "propagate", lambda *given: calls.append("moments") or propagate(*given))
+    calls, propagate, run = [], steps.propagate, methods.run
+    monkeypatch.setattr(steps, "propagate", lambda *given: calls.append("moments") or propagate(*given))
     monkeypatch.setattr(methods, "run", lambda *given: calls.append("truth") or run(*given))
     pcx.compare(["gamma", "beta", "auto", RULES["mine"]], CASES, scale=0.4321, tilt=0)
     assert calls == ["truth", "moments"] * len(CASES)
