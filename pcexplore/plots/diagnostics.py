@@ -97,7 +97,7 @@ def coefficients(series: Density) -> Chart:
         "name": "Size of the coefficient",
     }
     top = max(10, 2 * sizes.max())
-    x = style.axis("Term of the series, i", dtick=1 if sizes.size < 10 else 2, zeroline=False)
+    x = style.axis("Term, i", dtick=1 if sizes.size < 10 else 2, zeroline=False)
     return style.chart(
         [bars],
         x,

@@ -82,17 +82,17 @@ def remark(found: Sweep) -> str:
         return "No clear peak was found, so it is not known whether this case is diluted."
     (scale, pc), own = found.peak, found.scenario.scale
     if pc > _SURE:
-        verdict = "Not diluted" if found.own_pc > _NEAR_PEAK else "Diluted"
-        return f"{verdict}: the nominal paths collide, so smaller errors would take Pc to 1."
+        verdict = "not diluted" if found.own_pc > _NEAR_PEAK else "diluted"
+        return f"This case is {verdict}: the nominal paths collide, so smaller errors would take Pc to 1."
     if pc < NEGLIGIBLE:
         return "Pc is negligible even at its peak, so dilution hides no risk."
     greatest = f"about {pc:.1e}"
     if found.own_pc > _NEAR_PEAK * pc:
-        return f"Near the peak of {greatest}: much smaller or much larger errors would both lower Pc."
+        return f"This case is near the peak of {greatest}: much smaller or larger errors would lower Pc."
     factor = _factor(max(own / scale, scale / own), found.plane_holds)
     if own > scale:
-        return f"Diluted: with errors {factor} times smaller, Pc would rise to {greatest}."
-    return f"Not diluted: Pc peaks at {greatest}, with errors {factor} times larger."
+        return f"This case is diluted: with errors {factor} times smaller, Pc would rise to {greatest}."
+    return f"This case is not diluted: Pc peaks at {greatest}, with errors {factor} times larger."
 
 
 def _curves(found: Sweep, low: float, high: float) -> list[style.Trace]:
@@ -155,7 +155,7 @@ def pc_against_scale(scenario: Scenario) -> go.Figure:
     --------
     >>> import pcexplore as pcx
     >>> pc_against_scale(pcx.load("paper:2", lead="1w")).layout.title.text
-    'Not diluted: Pc peaks at about 2.3e-04, with errors 1.5 times larger.'
+    'This case is not diluted: Pc peaks at about 2.3e-04, with errors 1.5 times larger.'
     """
     found = sweep(scenario)
     return titled(draw(found).figure(), remark(found))

@@ -31,7 +31,7 @@ def film_of(scenario: Scenario) -> Film:
 
 
 def census(samples: Passes) -> str:
-    """How many of the random samples collide, and how many collisions were added to them."""
+    """How many of the typical samples collide, and how many collisions were added to them."""
     typical, hits = samples.collides.size - samples.added, np.count_nonzero(samples.collides) - samples.added
     counted = f"{hits or 'None'} of {typical} samples {'collide' if hits > 1 else 'collides'}"
     if samples.added:

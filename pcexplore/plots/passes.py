@@ -6,11 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import plotly.graph_objects as go
+from scipy import special
 
 from ..arrays import Array
 from ..checks import NotApplicable
 from ..encounter.cloud import Cloud, cloud_of
-from ..inputs.laws import typical_inputs
+from ..inputs import sobol
+from ..inputs.laws import from_normals
 from ..methods import METHODS, rate
 from ..methods.estimate import NEGLIGIBLE, sentence
 from ..methods.importance import colliding_inputs
@@ -41,7 +43,7 @@ class Passes(NamedTuple):
     closest_m: Array
     speed_mps: Array  # relative, at closest approach
     collides: Array
-    added: int  # so many of the last ones were selected because they collide, and are not random
+    added: int  # so many of the last ones were selected because they collide, and are not typical
 
 
 def choose(cloud: Cloud, radius_m: float, count: int, hits: int, colliding: Array) -> Passes:
@@ -49,7 +51,9 @@ def choose(cloud: Cloud, radius_m: float, count: int, hits: int, colliding: Arra
 
     The added ones are spread over the times at which collisions happen. A sample that is no bound orbit is left out.
     """
-    inputs = np.hstack([typical_inputs(cloud.laws, count), colliding])
+    # Among so few random samples, the share that collides would often be far from Pc. Sobol points spread evenly.
+    normals = special.ndtri(sobol.scrambled_net(len(cloud.laws), count)) if cloud.laws else np.empty((0, count))
+    inputs = np.hstack([from_normals(cloud.laws, normals), colliding])
     closest = cloud.least(inputs)
     collides = closest.distance_m < radius_m
     by_time = count + np.argsort(closest.time_s[count:])

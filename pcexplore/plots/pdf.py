@@ -40,8 +40,8 @@ from .style import COLOURS, Chart, Trace, area, curve
 
 _EXCESS = 0.1  # of its peak: where the Taylor histogram passes the true one by more, that is no longer noise
 # Fitting the margins to the labels would make the plot jump as it zooms, and slow its repaint.
-_MARGIN = {"l": 78, "r": 18, "t": 30, "b": 46}
-_UNDER_CAPTION = 0, 0.9  # the share of the height that the axes take, so that no line crosses the caption
+_MARGIN = {"l": 78, "r": 18, "t": 4, "b": 46}
+_UNDER_CAPTION = 0, 0.92  # the share of the height that the axes take, so that no line crosses the caption
 _PIN_LETTERS = 22  # in a line of the legend: two such columns fit on a phone
 _ENOUGH = 400  # plain samples in a bin, which fix its height to 5%
 _PLAIN_ENOUGH = 0.05  # beyond this share of the probability, plain samples fill a histogram
@@ -170,7 +170,7 @@ def _series(window: Window, series: Density, zoomed: bool) -> list[Trace]:
         # One point of overlap on each side joins the two lines.
         outside = np.convolve(~holding, [1, 1, 1], "same") > 0
         beyond = np.where(outside & np.isfinite(everywhere), everywhere, np.nan)
-        traces.append(curve("Beyond this tilt's range", x, beyond, style.faded(blue, 0.45), 1.3))
+        traces.append(curve("Beyond this tilt's range", x, beyond, style.faded(blue, 0.7), 1))
     if window.log and (values < -window.bottom).any():
         traces.append(
             curve("Size of negative part", inside, np.where(values < 0, -values, np.nan), style.NEGATIVE, 2, "dash")

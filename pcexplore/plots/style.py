@@ -30,7 +30,7 @@ CURVES = ("#1F83C4", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#8C
 PINS = ("#8C6D4F", "#9467BD", "#E69F00", "#17A5B0", "#C2185B")
 GUIDE = "guide"  # the `meta` of a trace that marks a place, and holds no data
 INK, _GRID = "#757D87", "rgba(128,136,146,0.18)"
-LEGEND = {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom", "font": {"size": 11}, "traceorder": "normal"}
+LEGEND = {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "font": {"size": 11}, "traceorder": "normal"}
 _TITLE_LETTERS = 95  # in a line, which then fits a notebook's column
 # Each unit's length in seconds, and the least time that is written in it: "90 min" reads better than "1.5 h".
 _TIME_UNITS = {
@@ -195,7 +195,7 @@ def chart(traces: Sequence[Trace], x: dict[str, Any], y: dict[str, Any], **more:
         "paper_bgcolor": "rgba(0,0,0,0)",
         "plot_bgcolor": "rgba(0,0,0,0)",
         "font": {"family": "system-ui, 'Segoe UI', 'DejaVu Sans', sans-serif", "size": 12, "color": INK},
-        "margin": {"l": 56, "r": 18, "t": 30, "b": 42},
+        "margin": {"l": 56, "r": 18, "t": 6, "b": 42},
         "legend": LEGEND,
         "hoverlabel": {"namelength": -1},  # or plotly cuts a curve's name at 15 letters
         "height": 360,

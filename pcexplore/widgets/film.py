@@ -11,7 +11,7 @@ from ..orbits.j2 import EARTH_RADIUS_M
 from ..plots import motion
 from ..plots.film import Film
 from ..plots.style import time_text
-from .scripts import script_of
+from .browser import script_of
 
 _HALF_VIEW = 8000  # in the 16-bit integers that carry the samples, which so reach four times past a view's edge
 _MARKS_S = {"−1 week": -604800, "−1 day": -86400, "−1 h": -3600, "−10 min": -600, "−1 min": -60, "−1 s": -1}

@@ -27,7 +27,7 @@ from plotly.offline import get_plotlyjs
 
 from ..batch.records import cell
 from ..plots import style
-from .scripts import script_of
+from .browser import script_of
 
 _WRAPPER = "var Plotly=(()=>{", "})();"
 _EVERY_TRACE = re.compile(r"\.register\(\[((?:[\w$]+\(\),?){20,})\]\)")  # plotly.js's list of its kinds of trace
