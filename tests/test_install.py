@@ -84,6 +84,13 @@ def test_the_same_pythons_are_named_everywhere(name):
     assert set(ranges) == {(PYTHONS[0], PYTHONS[-1])}
 
 
+def test_the_tests_that_make_and_ci_name_exist():
+    quick = re.search(r"^QUICK := (.*)", (ROOT / "Makefile").read_text(), re.MULTILINE)[1].split()
+    assert [name for name in quick if not (ROOT / "tests" / name).exists()] == []
+    named = re.findall(r"(tests/\S+)::(\w+)", (ROOT / ".ci/run").read_text())
+    assert {f"def {test}(" in (ROOT / path).read_text(encoding="utf-8") for path, test in named} == {True}
+
+
 def test_the_conda_environment_is_in_step_with_pyproject():
     python, *conda = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"][:3]
     declared = on(python.removeprefix("python="), map(Requirement, PROJECT["dependencies"]))

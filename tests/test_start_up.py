@@ -5,7 +5,7 @@ import sys
 
 SLOW_TO_IMPORT = [
     *(f"scipy.{name}" for name in ("stats", "integrate", "interpolate", "optimize", "spatial", "signal", "ndimage")),
-    *("contourpy", "distributed", "IPython", "jupyterlab", "voila"),
+    *("distributed", "IPython", "jupyterlab", "voila"),
 ]
 
 
