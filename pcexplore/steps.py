@@ -220,10 +220,9 @@ def moments(scenario: Scenario, order: int = 4, count: int = 8, truncate: bool =
     """
     count = whole_number("moments", count, MOMENT_COUNTS)
     if number("tilt", tilt, 0, 1):  # This is not in the paper, and has a folder of its own.
-        from .methods.moments import moments_for
-        from .methods.settings import Settings
+        from .tilt.moments import tilted_moments
 
-        return moments_for(scenario, Settings(order, count, "gamma", tilt=tilt))  # type: ignore[return-value]
+        return tilted_moments(scenario, whole_number("order", order, ORDERS), count, tilt)
     square = squared_distance_map(scenario, order, truncate).function
     return propagate(square, count)
 

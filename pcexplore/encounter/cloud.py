@@ -78,7 +78,7 @@ class Cloud:
     def __init__(self, scenario: Scenario) -> None:
         _reuse_freed_memory()
         self.scenario, self.lead_s, self.half_window_s = scenario, scenario.lead_s, scenario.half_window_s
-        self.forces = self.dynamics = scenario.forces
+        self.forces = scenario.forces
         self.motion = Motion(self.forces)
         self.starts = [InitialState(scenario, body) for body in scenario.bodies]
         self.laws = self.starts[0].laws + self.starts[1].laws

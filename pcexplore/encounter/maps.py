@@ -85,17 +85,3 @@ def linear_squared_distance(cloud: Cloud) -> Quantity:
     position, velocity, jacobian = linear_miss(cloud)
     plane, space = plane_normal_to(velocity), algebra(len(cloud.laws), 1)
     return Quantity(tuple(map(space.affine, plane @ position, plane @ jacobian)), cloud.laws, squared=True)
-
-
-def miss_map(cloud: Cloud, order: int) -> list[Polynomial]:
-    """TEMPORARY."""
-    from .. import steps
-
-    return list(steps.event_map(cloud.scenario, order).polynomials)
-
-
-def squared_distance(cloud: Cloud, order: int, truncate: bool) -> Quantity:
-    """TEMPORARY."""
-    from ..methods import published
-
-    return published.squared_distance(cloud, order, truncate)

@@ -53,8 +53,8 @@ class Method:
     Examples
     --------
     >>> from pcexplore.methods import METHODS
-    >>> METHODS["tmc"].title, METHODS["tmc"].short_title
-    ('Taylor Monte Carlo', 'Taylor')
+    >>> METHODS["tmc"].title
+    'Taylor Monte Carlo'
     """
 
     name: str

@@ -274,8 +274,8 @@ class Scenario:
         --------
         >>> import pcexplore as pcx
         >>> scenario = pcx.load("example:routine")
-        >>> scenario.with_burn(0.01, before="12h").miss_distance_m > 5 * scenario.miss_distance_m
-        True
+        >>> round(scenario.miss_distance_m), round(scenario.with_burn(-0.01, before="12h").miss_distance_m)
+        (151, 986)
         """
         return replace(self, **burn.fields_after(self, delta_v_mps, before, execution_error))
 

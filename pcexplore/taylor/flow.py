@@ -36,11 +36,6 @@ def expansion(expressions: Sequence[Any], variables: Sequence[Any], order: int) 
     return lambda point: _polynomials(evaluate(np.array(point, dtype=float)), table, order)
 
 
-def expand(expressions: Sequence[Any], variables: Sequence[Any], point: Array, order: int) -> list[Polynomial]:
-    """TEMPORARY."""
-    return expansion(expressions, variables, order)(point)
-
-
 def flow(system: System, state: Array, time: float, varied: Sequence[int], order: int) -> list[Polynomial]:
     """The state after `time`, as polynomials in the deviations of the initial components listed in `varied`."""
     equations = hy.var_ode_sys(list(system), [system[i][0] for i in varied], order)
