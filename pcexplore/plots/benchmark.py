@@ -10,6 +10,7 @@ import numpy as np
 import plotly.graph_objects as go
 
 from ..arrays import Array
+from ..batch.compare import Comparison
 from ..batch.jobs import TILTED
 from ..batch.records import Record
 from ..checks import WrongType, choice
@@ -36,7 +37,9 @@ def _compared(records: Sequence[Record], truth: str) -> list[Method]:
 
 
 def _pcs(records: Sequence[Record], method: str) -> Array:
-    return np.array([entry.get("results", {}).get(method, {}).get("pc") for entry in records], dtype=float)
+    """A method's Pc in each record, or NaN."""
+    results = [entry.get("results", {}).get(method) for entry in records]
+    return np.array([result["pc"] if result else None for result in results], dtype=float)
 
 
 def _lead(seconds: float) -> str:
@@ -100,7 +103,7 @@ def error_by_case(records: Sequence[Record], truth: str = "mc") -> go.Figure:
     1
     """
     records = [entry for entry in records if "results" in entry]
-    laws, leads = (sorted({entry[key] for entry in records}) for key in ("uncertainty", "lead_s"))
+    laws, leads = sorted({entry["uncertainty"] for entry in records}), sorted({entry["lead_s"] for entry in records})
     groups = {
         style.text(f"{law}, {_lead(lead)}"): [e for e in records if (e["uncertainty"], e["lead_s"]) == (law, lead)]
         for law, lead in product(laws, leads)
@@ -139,7 +142,7 @@ def run_times(records: Sequence[Record]) -> go.Figure:
     return style.figure(traces, x, y, boxmode="group")
 
 
-def share_within(records: Sequence[Record]) -> go.Figure:
+def share_within(records: Sequence[Comparison]) -> go.Figure:
     """For each reference, the share of scenarios whose Pc is within each error of the truth. Higher is better.
 
     The error is the larger of the two over the smaller, less 1, so that half the truth is as bad as twice it.
@@ -165,7 +168,7 @@ def share_within(records: Sequence[Record]) -> go.Figure:
     traces, limits = [], np.geomspace(min(_ERROR_TICKS), max(_ERROR_TICKS), 401)
     names = dict.fromkeys(name for results in scored for name in results)
     for name, colour, dash in zip(names, cycle(style.CURVES), cycle(_DASHES)):
-        ratios = 1 + np.array([results.get(name, {}).get("error") for results in scored], dtype=float)
+        ratios = 1 + np.array([results[name]["error"] if name in results else None for results in scored], dtype=float)
         errors = np.sort(np.expm1(np.abs(np.log(ratios[ratios > 0]))))
         shares = np.searchsorted(errors, limits, side="right") / len(scored)
         hover = "%{y:.0%} of the scenarios are within %{x:.1%}"
