@@ -3,6 +3,7 @@
 import atexit
 import re
 import threading
+import time
 import weakref
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -216,7 +217,7 @@ class Page(w.VBox):
         self._worker = Worker(lambda fraction: setattr(self._bar, "value", round(fraction, 2)), self._fail)
         self._requested: Job | None = None  # the newest update
         self._completed: Job | None = None  # the last update that ran to its end
-        self._missed_updates = False
+        self._reported_at, self._missed_updates = 0.0, False
 
     def wait(self, timeout: float | None = None) -> bool:
         """Block until the page is up to date.
@@ -262,7 +263,6 @@ class Page(w.VBox):
             if afterwards:
                 afterwards()
             self._report()
-            self._session.settled = True
 
         self._requested = update
         self._worker.submit(job)
@@ -280,15 +280,18 @@ class Page(w.VBox):
         else:
             self._worker.submit(lambda: self._report() if self._completed is self._requested else self._stopped())
 
-    def _catch_up(self) -> None:
-        self._missed_updates = True
-        if self._worker.wait(0):
-            self._worker.submit(self._resend)
+    def _catch_up(self, loading_s: float) -> None:
+        """Have the worker send every result again, unless it had finished before the page began to load."""
+        idle = self._worker.wait(0)
+        self._missed_updates = not idle or self._reported_at > time.monotonic() - loading_s
+        if self._missed_updates and (idle or self._completed is self._requested):  # No further report may come.
+            self._worker.submit(self._resend if idle else self._report)
 
     # The rest runs on the worker.
 
     def _resend(self) -> None:
         """Send the browser every result again, if it may have missed some."""
+        self._reported_at = time.monotonic()
         if self._missed_updates:
             self._missed_updates = False
             for widget in _family_tree(self):

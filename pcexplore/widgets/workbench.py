@@ -120,9 +120,13 @@ class Workbench(Page):
         self._tuner.show(density, settings, given, self._samples, region)
 
     def _optimise(self) -> None:
-        tally, moments = self._samples.plain, self.density.moments
-        if tally and moments:
-            self._report("Optimising")
-            threshold = self._region.threshold if self._region else None
-            goal_named = partial(tuning.goal_from_draws, tally=tally, threshold=threshold, moments=moments)
-            self._tuner.optimise(self.density, self._settings, self._given, goal_named)
+        density, settings, tally = self.density, self._settings, self._samples.plain
+        threshold = self._region.threshold if self._region else None
+
+        def search(goal: str) -> tuning.Optimum:
+            assert tally and density.moments  # Otherwise the button is disabled.
+            wanted = tuning.goal_from_draws(goal, tally, threshold, density.moments)
+            return tuning.optimise(density, wanted, settings.reconstruction)
+
+        self._report("Optimising")
+        self._tuner.optimise(settings, self._given, search)

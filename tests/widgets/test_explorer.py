@@ -174,9 +174,10 @@ def test_a_browser_that_may_have_missed_updates_is_sent_them_again(monkeypatch):
     explorer, sent = opened(), []
     for widget in (explorer._text.table, explorer._density.plot):
         monkeypatch.setattr(widget, "send_state", lambda key=None, widget=widget: sent.append(widget))
-    explorer._session._answer(None, {"catchUp": True}, [])
-    settled(explorer)
-    assert set(sent) == {explorer._text.table, explorer._density.plot}
+    for loading_s, expected in ((0, set()), (1000, {explorer._text.table, explorer._density.plot})):
+        explorer._session._answer(None, {"loadingSeconds": loading_s}, [])
+        settled(explorer)
+        assert set(sent) == expected
 
 
 def test_a_bad_upload_loses_nothing(cdm_text):

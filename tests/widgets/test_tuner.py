@@ -11,7 +11,7 @@ from scipy import stats
 
 import pcexplore as pcx
 from pcexplore import progress
-from pcexplore.density import tuning
+from pcexplore.widgets.views import tune
 from tests.widgets.driving import change, click, names, settled, text
 
 WEIBULL = pcx.Family("weibull", lambda k, scale: stats.weibull_min(k, scale=scale), k=(0.5, 5), scale=(0.1, 10, "mean"))
@@ -93,11 +93,11 @@ def test_optimise_meets_the_chosen_goal_and_says_what_it_fitted():
     tuner = explorer._tuner
     ks, ratio, _ = map(float, scores(explorer)["On screen"])
     click(explorer, tuner.optimise_button)
-    assert "whole distribution of 16,384 Monte Carlo draws" in text(tuner.remark)
+    assert "whole distribution of 16,384 Monte Carlo samples" in text(tuner.remark)
     assert float(scores(explorer)["On screen"][0]) < ks
     tuner.goal.value = "region"
     click(explorer, tuner.optimise_button)
-    assert "Fitted to the collision region" in text(tuner.remark)
+    assert "fitted to the collision region" in text(tuner.remark)
     assert abs(float(scores(explorer)["On screen"][1]) - 1) < abs(ratio - 1)
     change(explorer, radius=12.0)
     assert not tuner.remark.value
@@ -107,14 +107,14 @@ def test_optimise_meets_the_chosen_goal_and_says_what_it_fitted():
 def test_optimise_ends_on_stop_or_any_change_and_leaves_the_page_as_it_was(act, monkeypatch):
     explorer, started, searches = opened(), threading.Event(), []
 
-    def endless(*_):
+    def endless(*_, **__):
         searches.append(text(explorer._activity))
         started.set()
         while True:
             progress.tick(0.5)
             time.sleep(0.001)
 
-    monkeypatch.setattr(tuning, "optimise", endless)
+    monkeypatch.setattr(tune, "optimum", endless)
     explorer._tuner.optimise_button.click()
     assert started.wait(120)
     act(explorer)

@@ -25,15 +25,14 @@ class Session(anywidget.AnyWidget):
     On a Voilà page it keeps `address` in the address bar, and calls `visit` with an address that the user brings. The
     browser does both, since a kernel may have been started before its visitor came.
 
-    Voilà drops any update that is sent while the page is loading. So unless the page had already `settled` when the
-    browser first read its state, the browser has `catch_up` called once it is listening.
+    Voilà drops any update that is sent while the page is loading. So once the browser is listening, `catch_up` is
+    called with the number of seconds that loading took.
     """
 
     _esm = script_of("page.js")
     address = traitlets.Unicode().tag(sync=True)
-    settled = traitlets.Bool().tag(sync=True)
 
-    def __init__(self, visit: Callable[[str], None], catch_up: Callable[[], None]) -> None:
+    def __init__(self, visit: Callable[[str], None], catch_up: Callable[[float], None]) -> None:
         super().__init__()
         self._visit, self._catch_up = visit, catch_up
         self.add_class("pcx-session")
@@ -44,8 +43,8 @@ class Session(anywidget.AnyWidget):
         try:
             if "visit" in message:
                 self._visit(str(message["visit"]))
-            if "catchUp" in message:
-                self._catch_up()
+            if "loadingSeconds" in message:
+                self._catch_up(float(message["loadingSeconds"]))
         finally:
             self.send({"visited": "visit" in message})
 

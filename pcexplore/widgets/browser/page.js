@@ -197,7 +197,7 @@ function render({ model, el }) {
     keepKeys(page);
     watchKernel(model, page, standalone, show, removed.signal);
     if (voila) forgetToken();
-    if (voila && !model.get("settled")) model.send({ catchUp: true });
+    if (voila) model.send({ loadingSeconds: performance.now() / 1000 });
     if (standalone) document.querySelector(".pcx-notice")?.remove(); // the rule that hides it slows every repaint
     if (standalone) linkCourse(page);
     if (standalone && page.classList.contains("pcx-linked")) keepAddress(model, page, removed.signal);

@@ -94,7 +94,7 @@ class Controls:
             "reference": w.Dropdown(description="Reference distribution", options=titled(REFERENCES)),
             "tilt": TiltDial(),
             "reconstruction": w.Dropdown(description="Reconstruction", options=titled(RECONSTRUCTIONS)),
-            "truncate": w.Checkbox(description="Truncate (drop terms above the order)", indent=False),
+            "truncate": w.Checkbox(description="Truncate (drop higher terms)", indent=False),
             "samples": w.SelectionSlider(description="Samples", options=[("1", 1)]),
             "root": toggles([("D", True), ("D²", False)]),
             "axes": toggles(titled(AXES)),

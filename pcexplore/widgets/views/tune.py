@@ -20,7 +20,7 @@ from ...density.references import Family, ReferenceLike, family_of
 from ...density.series import Density
 from ...methods import TRUTH, moments
 from ...methods.estimate import sentence
-from ...methods.goals import goal_for
+from ...methods.goals import optimum
 from ...methods.settings import Settings
 from ...plots import diagnostics, style
 from ...plots.frame import Region, collision_region
@@ -145,8 +145,8 @@ def _label(parameter: str, unit: str) -> str:
 class Tuner:
     """Sliders for the parameters of a reference, with scores to tune by. Each family keeps its own tuning.
 
-    It calls `changed` when the tuning or the pins have changed, and `optimise_pressed` for the page to compute a goal
-    and pass it to `optimise`. `unit` is the unit of the quantity, and `goals` titles what Optimise can aim for.
+    It calls `changed` when the tuning or the pins have changed, and `optimise_pressed` for the page to call
+    `optimise` on its worker. `unit` is the unit of the quantity, and `goals` titles what Optimise can aim for.
     """
 
     def __init__(
@@ -208,12 +208,10 @@ class Tuner:
 
     # The rest runs on the worker.
 
-    def optimise(
-        self, density: Density, settings: Settings, subject: Hashable, goal_named: Callable[[str], tuning.Goal]
-    ) -> None:
-        """Take the parameters that best meet the chosen goal, and say what was fitted."""
+    def optimise(self, settings: Settings, subject: Hashable, search: Callable[[str], tuning.Optimum]) -> None:
+        """Take the parameters that `search` finds for the chosen goal, and say what was fitted."""
         try:
-            best, remark = tuning.optimise(density, goal_named(self.goal.value), settings.reconstruction)
+            best, remark = search(self.goal.value)
         except ValueError as error:
             best, remark = None, sentence(error)
         with CHANGING:
@@ -301,11 +299,9 @@ class TuneView(Part):
 
     def optimise(self, found: Findings) -> None:
         """Tune the reference of these findings to the chosen goal."""
-        density = found.density.aimed if found.density else None
-        if density and density.moments:
-            self._status("Optimising", 0)
-            goal_named = partial(goal_for, scenario=found.scenario, moments=density.moments, tally=found.tally)
-            self._tuner.optimise(density, found.settings, found.scenario, goal_named)
+        self._status("Optimising", 0)
+        search = partial(optimum, found.scenario, found.settings, tally=found.tally)
+        self._tuner.optimise(found.settings, found.scenario, search)
 
     def _show_errors(self, found: Findings) -> None:
         settings, truth = found.settings, found.estimates[TRUTH]
