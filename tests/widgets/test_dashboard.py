@@ -318,6 +318,7 @@ def test_in_notebook_7_the_arrow_keys_move_a_slider_and_the_address_is_left_alon
     nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=KERNEL), tmp_path / "own.ipynb")
     with lab(tmp_path) as (_, address_of):
         page = open_page(browser, address_of("own.ipynb").replace("/lab/tree/", "/notebooks/"))
+        page.locator(".jp-KernelName", has_text="ipykernel").wait_for()
         page.locator(".jp-Notebook-ExecutionIndicator[data-status=idle]").wait_for(state="attached")
         page.get_by_role("menuitem", name="Run", exact=True).click()
         page.locator(".lm-Menu [data-command='runmenu:run-all']").click()

@@ -393,7 +393,7 @@ def test_a_negligible_pc_is_called_so_and_its_number_is_on_request():
 
 
 def test_the_time_of_a_reused_result_is_what_it_cost():
-    explorer = opened(pcx.load("example:routine", scale=1.2345), reference="gamma")
+    explorer = opened(pcx.load("example:routine", scale=1.2345))
     first = {name: estimate.seconds for name, estimate in explorer.estimates.items()}
     change(explorer, axes="log")
     for name in ("moments", "importance", "rate", "mc"):

@@ -20,14 +20,14 @@ def opened(subject, **settings):
 
 
 def test_the_rung_at_the_radius_is_painted_before_the_ladder_is_computed(monkeypatch):
-    events, show, other_rungs = [], Plot.show, tilted.other_rungs
+    events, show, ladder_nodes = [], Plot.show, tilted.ladder_nodes
 
     def showing(plot, figure, about=""):
         events.extend(np.ptp(one.x) for one in figure.figure().data if re.fullmatch(r"\d+ moments", one.name))
         show(plot, figure)
 
     monkeypatch.setattr(Plot, "show", showing)
-    monkeypatch.setattr(tilted, "other_rungs", lambda *given: events.append("ladder") or other_rungs(*given))
+    monkeypatch.setattr(tilted, "ladder_nodes", lambda *given: events.append("ladder") or ladder_nodes(*given))
     opened("example:curved", reference="auto")
     first_span_m, last_span_m = events[0], events[-1]
     assert events.count("ladder") == 1
@@ -77,7 +77,7 @@ def test_the_taylor_histogram_of_order_one_is_in_view_and_filled_below_zero():
     assert np.array(excess.y)[np.array(excess.x) < 0].max() > 0.2 * layout.yaxis.range[1]
 
 
-@pytest.mark.parametrize(("moments", "verdict"), [(2, "✗ Poor fit"), (16, "✓ Good fit")])
+@pytest.mark.parametrize(("moments", "verdict"), [(2, "✗ Poor overall fit"), (16, "✓ Good overall fit")])
 def test_the_whole_curve_is_judged_by_its_greatest_gap_from_the_samples(moments, verdict):
     scenario = pcx.load("paper:2", lead="1h", scale=0.3)
     explorer = opened(scenario, moments=moments, samples=2**16)
@@ -90,7 +90,7 @@ def test_the_whole_curve_is_judged_by_its_greatest_gap_from_the_samples(moments,
 
 def test_a_curve_is_not_called_good_on_too_few_samples_or_under_one_tilt():
     explorer = opened(pcx.load("paper:2", lead="1h", scale=0.3), moments=16, samples=1024)
-    assert "too few samples" in text(explorer._density.fit)
+    assert "More samples are needed" in text(explorer._density.fit)
     change(explorer, tilt=1.0)
     assert "not judged" in text(explorer._density.fit)
 

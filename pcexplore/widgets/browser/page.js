@@ -169,10 +169,14 @@ function describeControls(page, signal) {
   describe();
 }
 
-// A notebook takes the arrow keys to move between cells, and letters for its commands. Lumino, which runs its
-// shortcuts, leaves alone any key that is pressed inside an element with this attribute.
-function keepKeys(page) {
-  page.setAttribute("data-lm-suppress-shortcuts", "true");
+// A notebook takes the arrow keys to move between cells. Lumino, which runs its shortcuts, leaves alone a key that is
+// pressed on an element with this attribute. It is set for those keys only, so that Ctrl-S still saves.
+function keepArrowKeys(page, signal) {
+  function claim({ key, target }) {
+    if (page.contains(target)) target.toggleAttribute("data-lm-suppress-shortcuts", /^(Arrow|Page|Home|End)/.test(key));
+  }
+
+  addEventListener("keydown", claim, { capture: true, signal });
 }
 
 function render({ model, el }) {
@@ -194,7 +198,7 @@ function render({ model, el }) {
 
     globalThis.pcexploreTips ??= explainTerms();
     describeControls(page, removed.signal);
-    keepKeys(page);
+    keepArrowKeys(page, removed.signal);
     watchKernel(model, page, standalone, show, removed.signal);
     if (voila) forgetToken();
     if (voila) model.send({ loadingSeconds: performance.now() / 1000 });

@@ -30,10 +30,10 @@ def fit_verdict(density: Density, tally: Tally) -> str:
     distance, noise = ks_distance(density, tally), _KS_95 / math.sqrt(tally.count)
     gap = f"The {term('ks', 'cumulative probabilities')} of the curve and the samples differ by up to {distance:.2g}."
     if not distance <= _GOOD_FIT + noise:
-        return f"{badge(False, 'Poor fit')} {gap}"
-    if noise > _GOOD_FIT:
-        return f"There are too few samples to judge the whole curve. {gap}"
-    return f"{badge(True, 'Good fit')} {gap}"
+        return f"{badge(False, 'Poor overall fit')} {gap}"
+    if max(distance, noise) > _GOOD_FIT:
+        return f"More samples are needed to judge the whole curve. {gap}"
+    return f"{badge(True, 'Good overall fit')} {gap}"
 
 
 class DensityView(Part):

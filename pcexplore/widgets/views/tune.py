@@ -288,7 +288,7 @@ class TuneView(Part):
             self.errors.show(style.placeholder("Computing…"))
 
     def follow(self, found: Findings) -> None:
-        if not self.tabs.value:
+        if not (self.tabs.value or found.density_is_partial):  # The scores are those of the whole curve.
             region = collision_region(found.scenario.radius_m)
             self._tuner.show(found.density, found.settings, found.scenario, found.samples, region)
 
