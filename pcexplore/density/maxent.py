@@ -15,7 +15,7 @@ import numpy as np
 from .. import progress
 from ..arrays import Array
 from ..checks import NotApplicable
-from ..inputs.panels import Panels, refined
+from ..inputs.distributions import Panels, refined
 from .base import Density
 from .moments import Moments
 from .references import Reference
@@ -78,8 +78,8 @@ def _newton_step(root: Array, gradient: Array) -> Array:
 
 
 _CUT = 2.0  # The cut is this many times as far out as the values that carry the highest moment.
-# A solution that needs more rounds of refinement, or more panels, has a spike or is lost in rounding noise.
-_REFINEMENTS, _MOST_PANELS = 4, 2000
+# A solution usually needs one round of refinement and under 200 panels. Far more would only chase rounding noise.
+_REFINEMENTS, _MOST_PANELS = 3, 1200
 # The cut matters if the outer tenth of the way to it holds more than a thousandth of the highest moment.
 _NEAR_CUT, _AT_CUT = 0.1, 1e-3
 
@@ -161,8 +161,6 @@ class MaximumEntropy(Density):
             rule, self._rule = self._finer_rules(rule)
             if self._error() < _ACCEPTED:
                 return True
-            if rule.edges.size > _MOST_PANELS:
-                return False
         return False
 
     def _finer_rules(self, rule: Panels) -> tuple[Panels, Panels]:
@@ -170,7 +168,7 @@ class MaximumEntropy(Density):
 
         The slivers at the two ends are left whole, since w may be infinite there. `rule` has their mass already.
         """
-        inner_edges, errors = refined(self._pdf, rule.edges[1:-1])
+        inner_edges, errors = refined(self._pdf, rule.edges[1:-1], most=_MOST_PANELS)
         edges = np.concatenate([rule.edges[:1], inner_edges, rule.edges[-1:]])
         under_w, under_f = (Panels(pdf, edges, np.pad(errors, 1)) for pdf in (self.reference.pdf, self._pdf))
         slivers = [0, -1]

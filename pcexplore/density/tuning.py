@@ -125,9 +125,9 @@ def _is_valid(density: Density, goal: Goal, excused: tuple[str, ...]) -> bool:
     return probability > 0 and is_probability(probability)
 
 
-# The densities that one search may build. One takes about 0.5 ms on a classical reference, 8 ms on any other, and
-# 40 ms by maximum entropy, so that each search ends within seconds.
-_CLASSICAL_TRIALS, _OTHER_TRIALS, _MAXENT_TRIALS = 1200, 240, 120
+# The densities that one search may build, so that it ends within seconds. One takes about 0.5 ms on a classical
+# reference and 5 ms on any other. Maximum entropy slows with each moment, so its number is divided by theirs.
+_CLASSICAL_TRIALS, _OTHER_TRIALS, _MAXENT_TRIALS = 1200, 240, 960
 _CLOSE_ENOUGH = 1e-3  # No truth is known better than this, so a smaller error would only be a fit to its noise.
 _NO_DIFFERENCE = 1e-3  # A change in the logarithm of the error that would not show in the remark.
 _REFUSED = 1e3  # The cost of a member that is not valid. It is above the logarithm of any float.
@@ -145,7 +145,8 @@ def optimise(density: Density, goal: Goal, reconstruction: str = "series") -> Op
     ranges, fit = family.ranges(moments), family.fit(moments)
     excused = () if fit.complete else (INCOMPLETE,)  # No tuning mends a fault that the whole family has.
     trials = _CLASSICAL_TRIALS if isinstance(fit, Classical) else _OTHER_TRIALS
-    trials = _MAXENT_TRIALS if reconstruction == "maxent" else trials
+    if reconstruction == "maxent":
+        trials = min(_MAXENT_TRIALS // moments.count, _OTHER_TRIALS)
     tried = 0
 
     def position_of(reference: Reference) -> Array:
