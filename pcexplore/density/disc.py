@@ -19,8 +19,7 @@ from .. import progress
 from ..arrays import Array
 from ..inputs import sobol
 from ..inputs.laws import NORMAL, Law, from_normals
-from ..inputs.most_probable import Miss, most_probable_points, transform_slopes
-from ..inputs.slices import Ellipse, TruncatedNormal, leading_axes
+from ..inputs.most_probable import Ellipse, Miss, TruncatedNormal, leading_axes, most_probable_points, transform_slopes
 
 # What is integrated along a chord, from its half length and the wide coordinate's mean and standard deviation.
 Across = Callable[[Array, Array, Array], Array]
@@ -29,7 +28,6 @@ _THINNEST = 1e-7  # A deviation of this share of the radius stands in for none, 
 _UNDERFLOW = 39  # Beyond this many deviations, a normal density is zero as a float.
 _NODE_COUNTS = (5, 6, 9, *(2**power for power in range(4, 14)))  # A disc is usually small, and then five are enough.
 _SETTLED = 1e-8  # The nodes suffice when more change the result by this share.
-_SURE_OF_ZERO = 128  # Fewer nodes than this can step over a narrow peak, and agree on zero.
 _ROUGH_POINTS, _FINE_POINTS = 1024, 8192  # The Sobol points for a whole table of radii, and for one.
 _EVEN = 0.03  # If the mean term is below this share of the largest, a few points carry the sum, so they must be moved.
 
@@ -87,9 +85,7 @@ def _around(across: Across, mean: Array, deviation: Array, radius: float | Array
         values = _gaussian(r[active] * sine - thin_mean[active], thin[active])
         values *= across(r[active] * np.sqrt(1 - sine * sine), wide_mean[active], wide[active])
         estimate = span[:, 0] * (values @ np.full(count, 1 / count))
-        unsettled = (np.abs(estimate - result[active]) > _SETTLED * estimate) | (
-            (estimate == 0) & (span[:, 0] > 0) & (count < _SURE_OF_ZERO)
-        )
+        unsettled = np.abs(estimate - result[active]) > _SETTLED * estimate
         result[active] = estimate
         active = active[unsettled]
         if not active.size:

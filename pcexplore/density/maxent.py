@@ -28,8 +28,7 @@ _ACCEPTED = 1e-5  # and this is accepted where rounding or the quadrature stops 
 
 _MOST_STEPS = 150  # Newton's method takes about ten steps, but a hundred where mass must move out to the cut.
 _STEP_LENGTHS = 0.5 ** np.arange(50)  # They are tried in turn, down to the precision of a float.
-_SUFFICIENT = 1e-4  # Armijo's rule: a step must deliver this share of the decrease that its slope promises.
-_ROUNDING = 1e-14
+_ROUNDING = 1e-14  # A change in the function, or a singular value, below this is rounding error.
 
 
 def solve(values: Array, log_weights: Array, start: Array, tolerance: float) -> tuple[Array, float]:
@@ -49,13 +48,12 @@ def solve(values: Array, log_weights: Array, start: Array, tolerance: float) -> 
         # is given the curvature of a barrier, which fades as the error does.
         barrier = min(error, 1.0) ** 2 / shares.size / (1 - log_shares) ** 2
         step = _newton_step((values - gradient[:, None]) * np.sqrt(shares + barrier), gradient)
-        decrease = -gradient @ step
-        error = np.sqrt(abs(decrease))
+        error = np.sqrt(abs(gradient @ step))
         if not error > tolerance:
             break
         change = step @ values
         for length in _STEP_LENGTHS:
-            if _log_sum_exp(log_shares + length * change) <= _ROUNDING - _SUFFICIENT * length * decrease:
+            if _log_sum_exp(log_shares + length * change) <= _ROUNDING:  # The function has not risen.
                 break
         else:
             break  # No step helps any more.

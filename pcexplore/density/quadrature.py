@@ -18,9 +18,7 @@ _EXACT_POINTS = 30_000  # An exact rule of this size costs less than refining a 
 _FIRST_POINTS = 6_000  # The first rule takes about a millisecond.
 _MOST_POINTS = 1_500_000  # All the rules together take under a tenth of a second.
 _TOLERANCE = 1e-7  # This relative error leaves several digits after the cancellation in the series' coefficients.
-_MINOR = 1e-3  # An input with less than this share of the worst one's error can wait for a later round.
-# Logarithms of relative errors: a guess at what curvature leaves once the linear terms are exact, and rounding error.
-_NONLINEAR, _NEGLIGIBLE = -20, -32
+_NEGLIGIBLE = -32  # This is the logarithm of a relative error that rounding would hide.
 
 
 def first_nodes(strengths: Array, count: int, exact: Array) -> Array:
@@ -34,7 +32,7 @@ def allocate(strengths: Array, degree: int, exact: Array, budget: int) -> Array:
     def log_error(axis: int) -> float:
         n, share = int(nodes[axis]), max(strengths[axis] ** 2, 1e-300)
         if 2 * n > degree:
-            return n * math.log(share) + _NONLINEAR
+            return n * math.log(share)  # The linear terms are exact now, and only curvature is left.
         # This is the share of the mean that lies in input^(2n), the first power that n nodes get wrong.
         return n * math.log(share) + math.log(math.comb(degree // 2, n)) - math.log(math.comb(2 * n, n))
 
@@ -80,7 +78,7 @@ def _finer(nodes: Array, exact: Array, open_axes: Array, errors: Array, budget: 
     for axis, error in sorted(zip(open_axes, errors, strict=True), key=lambda pair: -pair[1]):
         finer = nodes.copy()
         finer[axis] = min(exact[axis], nodes[axis] + 1 + nodes[axis] // 4)
-        if error < max(_MINOR * errors.max(), _TOLERANCE / errors.size) or _points_in_round(finer, exact) > budget:
+        if error < _TOLERANCE / errors.size or _points_in_round(finer, exact) > budget:
             break
         nodes = finer
     return nodes

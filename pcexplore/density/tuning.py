@@ -185,22 +185,24 @@ def optimise(density: Density, goal: Goal, reconstruction: str = "series") -> Op
 
 
 _SCAN_SHARE = 1 / 6  # This share of the trials looks for valid starting points, and the rest improves on them.
-_SCAN_REACH = (0.02, 0.6)  # Most valid members are near the fit, so the scan widens geometrically between these.
-_FIRST_STEP = 0.04  # The first simplex is small, so that its corners are likely to be valid too.
+# Most valid members are near the fit, so the scan widens from a small step to a long one. The first simplex takes the
+# small step too, so that its corners are likely to be valid.
+_SMALL_STEP, _LONG_STEP = 0.02, 0.6
 _TRIALS_A_START = 300  # Each simplex gets at least this many trials, if there are so many, to let it settle.
 
 
 def _search(cost: Callable[[Array], float], present: Array, fit: Array, trials: int) -> tuple[Array, float]:
     """The position of least cost in the unit cube, and that cost: a scan, and then Nelder and Mead's simplex."""
     count = int(_SCAN_SHARE * trials)
-    offsets = np.random.default_rng(0).uniform(-1, 1, (count, fit.size)) * np.geomspace(*_SCAN_REACH, count)[:, None]
+    reach = np.geomspace(_SMALL_STEP, _LONG_STEP, count)
+    offsets = reach[:, None] * np.random.default_rng(0).uniform(-1, 1, (count, fit.size))
     scanned = [(at, cost(at)) for at in (present, fit, *np.clip(fit + offsets, 0, 1))]
     scanned.sort(key=lambda pair: pair[1])
     starts = max((trials - count) // _TRIALS_A_START, 1)
     found = scanned[:1]
     for start, start_cost in scanned[:starts]:
         if start_cost < _REFUSED:
-            simplex = np.vstack([start, start + np.diag(np.where(start > 0.5, -_FIRST_STEP, _FIRST_STEP))])
+            simplex = np.vstack([start, start + np.diag(np.where(start > 0.5, -_SMALL_STEP, _SMALL_STEP))])
             options = {"initial_simplex": simplex, "maxfev": (trials - count) // starts}
             options |= {"fatol": _NO_DIFFERENCE, "xatol": math.inf}  # It stops when the costs agree, wherever that is.
             end = scipy.optimize.minimize(

@@ -132,7 +132,7 @@ def test_the_ks_distance_is_scipys_and_optimising_lowers_it():
 )
 def test_every_kind_of_density_has_the_same_interface(settings):
     density = pcx.probability(pcx.load("paper:1", lead="1h"), **{"reference": "gamma"} | settings).density
-    x = np.array([[60.0, 100.0, 150.0]])
+    x = np.array([[60.0, 110.0, 150.0]])
     assert isinstance(density, pcx.Density) and density.holds[0] < 100 < density.holds[1]
     for function in (density.pdf, density.cdf, density.sf, density.reference_pdf, lambda x: density.bounds(x)[1]):
         assert function(x).shape == (1, 3) and np.ndim(function(100.0)) == 0
