@@ -4,6 +4,7 @@ The folder mirrors the repository, so that a link which works on GitHub or in Ju
 """
 
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -15,9 +16,10 @@ from nbformat import NotebookNode
 from nbformat.v4 import new_markdown_cell, new_output
 
 from .running import HERE, NOTEBOOKS, ROOT, latest_run, with_solutions
+from .stills import STILLS
 
 SOURCE, BOOK = ROOT / "build/book-source", ROOT / "build/book"
-FIGURE, WIDGET = "application/vnd.plotly.v1+json", "application/vnd.jupyter.widget-view+json"
+FIGURE = "application/vnd.plotly.v1+json"
 VOILA_PAGES = ("dashboard.ipynb", "workbench.ipynb")
 
 
@@ -37,11 +39,12 @@ def _figure_html(figure: dict) -> str:
 
 
 def _for_the_web(output: NotebookNode) -> list[NotebookNode]:
-    """A figure becomes HTML, and so does a widget that holds one. Any other widget is left out."""
+    """A figure becomes HTML, and so do those of a widget."""
     data = output.get("data", {})
-    if FIGURE in data:
-        return [new_output("display_data", {"text/html": _figure_html(data[FIGURE])})]
-    return [] if WIDGET in data else [output]
+    if FIGURE not in data and STILLS not in data:
+        return [output]
+    figures = data[STILLS] if STILLS in data else [data[FIGURE]]
+    return [new_output("display_data", {"text/html": _figure_html(figure)}) for figure in figures]
 
 
 def as_page(notebook: NotebookNode, binder: str) -> NotebookNode:
@@ -54,7 +57,7 @@ def as_page(notebook: NotebookNode, binder: str) -> NotebookNode:
         elif "answer" in cell.metadata.get("tags", ()):
             cell.outputs = []
         else:
-            has_widget = any(WIDGET in output.get("data", {}) for output in cell.outputs)
+            has_widget = any(STILLS in output.get("data", {}) for output in cell.outputs)
             cell.outputs = [shown for output in cell.outputs for shown in _for_the_web(output)]
             if has_widget:
                 note = f"The controls need a running notebook: open this one [on Binder]({binder}), "
@@ -64,9 +67,14 @@ def as_page(notebook: NotebookNode, binder: str) -> NotebookNode:
 
 
 def gather() -> None:
+    """Fill the folder that Sphinx reads, running any notebook that has no current run."""
     shutil.rmtree(SOURCE, ignore_errors=True)
-    for path in [ROOT / "README.md", ROOT / "LICENSE", *ROOT.glob("docs/*.md"), *ROOT.glob("docs/*.png")]:
-        (SOURCE / path.relative_to(ROOT)).parent.mkdir(parents=True, exist_ok=True)
+    (SOURCE / "docs").mkdir(parents=True)
+    for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        # A picture from another host, such as a badge, gives way to its description.
+        text = re.sub(r"!\[([^]]*)\]\(https?:[^)]*\)", r"\1", path.read_text(encoding="utf-8"))
+        (SOURCE / path.relative_to(ROOT)).write_text(text, encoding="utf-8")
+    for path in [ROOT / "LICENSE", *ROOT.glob("docs/*.png")]:
         shutil.copyfile(path, SOURCE / path.relative_to(ROOT))
     for path in HERE.glob("*.md"):
         shutil.copyfile(path, SOURCE / path.name)

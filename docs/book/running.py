@@ -45,7 +45,7 @@ def run(name: str, afterwards: Sequence[str] = ()) -> list[NotebookNode]:
     notebooks = [nbformat.read(path, 4) for path in paths]
     # The solutions open by running their chapter, which this kernel will have done already.
     cells = [cell for notebook in notebooks for cell in notebook.cells if "\n%run ../" not in cell.source]
-    stills = new_code_cell(f"__import__('runpy').run_path({str(HERE / 'stills.py')!r});")
+    stills = new_code_cell(f"import runpy; runpy.run_path({str(HERE / 'stills.py')!r}, run_name='__main__');")
     whole = nbformat.v4.new_notebook(metadata=notebooks[0].metadata)
     whole.cells = [stills, *cells, *map(new_code_cell, afterwards)]
     for number, cell in enumerate(whole.cells):
