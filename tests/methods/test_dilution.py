@@ -48,7 +48,7 @@ def test_the_maximum_for_a_large_radius_is_the_noncentral_chi_squares(radius):
 def test_paths_that_collide_are_surest_with_no_error():
     scenario = head_on((3, 0), (100, 100))
     assert pcx.maximum_pc(scenario)[:3] == (pytest.approx(1), 1e-6, True)
-    assert dilution.remark(dilution.sweep(scenario)).startswith("Diluted: the nominal paths collide")
+    assert dilution.remark(dilution.sweep(scenario)).startswith("This case is diluted: the nominal paths collide")
 
 
 def test_the_maximum_says_what_it_cannot_do():
@@ -62,7 +62,7 @@ def test_the_maximum_says_what_it_cannot_do():
 
 
 @pytest.mark.parametrize(
-    ("scale", "verdict"), [(0.2, "Not diluted"), (1, "Near the peak"), (20, "Diluted: with errors 20 times smaller")]
+    ("scale", "verdict"), [(0.2, "This case is not diluted"), (1, "This case is near the peak"), (20, "This case is diluted: with errors 20 times smaller")]
 )
 def test_the_figure_marks_the_peak_and_today(scale, verdict):
     figure = dilution.pc_against_scale(head_on((100, 100), (100, 100), radius=1, scale=scale))
@@ -81,5 +81,5 @@ def test_where_2d_fails_the_peak_is_the_sampled_one():
     counted = pcx.probability(scenario.vary(scale=scale), "mc", samples=2**21)
     assert counted.low < pc < counted.high
     assert found.plane.pc < pc / 50 and not found.plane.diluted
-    assert dilution.remark(found).startswith("Diluted")
+    assert dilution.remark(found).startswith("This case is diluted")
     assert "Akella (doubtful here)" in [trace["name"] for trace in dilution.draw(found).data]
