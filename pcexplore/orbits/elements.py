@@ -7,7 +7,6 @@ from typing import Any
 
 import heyoka as hy
 import numpy as np
-import scipy
 
 from ..arrays import Array
 from ..taylor.algebra import Polynomial
@@ -24,7 +23,16 @@ def keplerian_to_state(a_m: float, e: float, i: float, raan: float, argp: float,
     cos, sin, minor = math.cos(eccentric_anomaly), math.sin(eccentric_anomaly), math.sqrt(1 - e * e)
     speed = math.sqrt(MU / a_m) / (1 - e * cos)
     in_plane = [[a_m * (cos - e), a_m * minor * sin, 0], [-speed * sin, speed * minor * cos, 0]]
-    return scipy.spatial.transform.Rotation.from_euler("ZXZ", [raan, i, argp]).apply(in_plane).ravel()
+    rotation = _rotation(raan, 0, 1) @ _rotation(i, 1, 2) @ _rotation(argp, 0, 1)
+    return (np.array(in_plane) @ rotation.T).ravel()
+
+
+def _rotation(angle: float, start: int, end: int) -> Array:
+    """The matrix that turns the axis `start` towards the axis `end`."""
+    matrix = np.eye(3)
+    matrix[start, start] = matrix[end, end] = math.cos(angle)
+    matrix[end, start], matrix[start, end] = math.sin(angle), -math.sin(angle)
+    return matrix
 
 
 def _axes(p: Any, q: Any) -> tuple[list[Any], list[Any]]:

@@ -7,7 +7,6 @@ from typing import Any
 
 import heyoka as hy
 import numpy as np
-import scipy
 
 from ..arrays import Array
 from ..taylor.algebra import Polynomial
@@ -51,10 +50,12 @@ def period_s(state: Array) -> float:
 def eccentric_longitude(h: Any, k: Any, longitude: Any) -> Any:
     """Solve Kepler's equation  F + h cos F − k sin F = λ  for numbers or truncated polynomials."""
     h0, k0, longitude0 = float(h), float(k), float(longitude)
-    # F is within the eccentricity of λ, which brackets the root.
-    root = scipy.optimize.brentq(
-        lambda f: f + h0 * math.cos(f) - k0 * math.sin(f) - longitude0, longitude0 - 1.1, longitude0 + 1.1
-    )
+    # From this start of Danby's, Newton's method converges at any eccentricity below 1.
+    root = longitude0 + math.copysign(0.85 * math.hypot(h0, k0), k0 * math.sin(longitude0) - h0 * math.cos(longitude0))
+    for _ in range(50):
+        previous, root = root, float(kepler_step(root, h0, k0, longitude0))
+        if abs(root - previous) < 1e-9:  # The error of the new root is about the square of this.
+            break
     order = longitude.algebra.order if isinstance(longitude, Polynomial) else 1
     for _ in range(order.bit_length()):  # each Newton step doubles the correct order: 1, 3, 7
         root = kepler_step(root, h, k, longitude)

@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -89,3 +91,11 @@ def test_a_charts_jacobian_matches_finite_differences(orbit):
     steps = np.diag([1e-10, *[1e-6] * 5])
     change = (chart.states(chart.origin[:, None] + steps) - chart.states(chart.origin[:, None] - steps)) / 2
     np.testing.assert_allclose(chart.jacobian @ steps, change, atol=1e-5)
+
+
+@given(st.floats(0, 0.9999), st.floats(-math.pi, math.pi), st.floats(-1e4, 1e4))
+def test_keplers_equation_is_solved_at_any_eccentricity(eccentricity, perigee, longitude):
+    h, k = eccentricity * math.sin(perigee), eccentricity * math.cos(perigee)
+    for mean in (longitude, perigee + 1e-9 * longitude):
+        root = kepler.eccentric_longitude(h, k, mean)
+        assert root + h * math.cos(root) - k * math.sin(root) == pytest.approx(mean, abs=1e-11)
