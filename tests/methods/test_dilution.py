@@ -62,7 +62,12 @@ def test_the_maximum_says_what_it_cannot_do():
 
 
 @pytest.mark.parametrize(
-    ("scale", "verdict"), [(0.2, "This case is not diluted"), (1, "This case is near the peak"), (20, "This case is diluted: with errors 20 times smaller")]
+    ("scale", "verdict"),
+    [
+        (0.2, "This case is not diluted"),
+        (1, "This case is near the peak"),
+        (20, "This case is diluted: with errors 20 times smaller"),
+    ],
 )
 def test_the_figure_marks_the_peak_and_today(scale, verdict):
     figure = dilution.pc_against_scale(head_on((100, 100), (100, 100), radius=1, scale=scale))
