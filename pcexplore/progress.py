@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import lru_cache, partial, wraps
@@ -30,6 +31,18 @@ def tick(fraction: float | None = None) -> None:
     """Tell the watcher, if there is one, that work is going on, and what fraction of it is done."""
     if watcher := _watcher.get():
         watcher(fraction)
+
+
+def interruptible(work: Callable[[], T]) -> T:
+    """The result of a long call that cannot `tick`, such as a compilation. If cancelled, it runs on unseen."""
+    if _watcher.get() is None:
+        return work()
+    pool = ThreadPoolExecutor(1)
+    future = pool.submit(work)
+    pool.shutdown(wait=False)
+    while not wait([future], timeout=0.1).done:
+        tick()
+    return future.result()
 
 
 def timed(work: Callable[[], T]) -> tuple[T, Costs]:

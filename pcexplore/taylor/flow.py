@@ -39,7 +39,9 @@ def expansion(expressions: Sequence[Any], variables: Sequence[Any], order: int) 
 def flow(system: System, state: Array, time: float, varied: Sequence[int], order: int) -> list[Polynomial]:
     """The state after `time`, as polynomials in the deviations of the initial components listed in `varied`."""
     equations = hy.var_ode_sys(list(system), [system[i][0] for i in varied], order)
-    integrator = hy.taylor_adaptive(equations, list(map(float, state)), compact_mode=True)
+    integrator = progress.interruptible(
+        lambda: hy.taylor_adaptive(equations, list(map(float, state)), compact_mode=True)
+    )
     for done in np.linspace(0, 1, _SLICES + 1)[1:]:
         progress.tick(done)
         _require_finite(integrator.propagate_until(done * time)[0], integrator.time)
