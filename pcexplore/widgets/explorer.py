@@ -137,7 +137,7 @@ class Explorer(Page):
         panels = {name: part.widget for name, part in self._parts.items()} | {"table": self._text.table}
         self._panels = {name: widget.add_class(f"pcx-part-{name}") for name, widget in panels.items()}
         self._stage, self._news, self._picker = box("stage"), html("news"), PairPicker()
-        self._more = button("", self._toggle_all).add_class("pcx-more")
+        self._more = button("", self._toggle_all, "more")
         messages = self._notice, self._message
         main = box("main", self._text.warnings, self._stage)
         if self._focus:

@@ -37,7 +37,7 @@ GLOSSARY = {
     "encounter": Entry(
         "Encounter",
         "One close pass of two objects in orbit, also called a conjunction. The menu gives the predicted miss "
-        "distance and the relative speed of each.",
+        "distance and the relative speed of the paper's encounters.",
         r"conjunctions?",
     ),
     "cdm": Entry(
@@ -256,8 +256,7 @@ GLOSSARY = {
     "ks": Entry(
         "KS distance",
         "The Kolmogorov-Smirnov distance is the largest gap between the cumulative probabilities of the curve and of "
-        "the samples. The page calls a fit good if it is within 0.03, allowing for sampling error. It says little "
-        "about the far tail.",
+        "the samples. The page calls a fit good if it is within 0.03. It says little about the far tail.",
         r"KS(?: distance)?",
     ),
     "ratio": Entry(

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from html import escape
+from typing import Any
 
 import ipywidgets as w
 from ipywidgets.widgets.widget_string import HTMLStyle
@@ -21,7 +22,7 @@ from .glossary import marked, term, unbroken
 
 Job = Callable[[], None]
 
-# Building blocks. Each gets the CSS class pcx-`name`, and browser/style.css does the rest.
+# Building blocks. Each gets a CSS class pcx-… for each word of its `name`, and browser/style.css does the rest.
 
 _SENTENCE_END = re.compile(r"(?<=[.?!])\s+(?=[A-Z“])")
 
@@ -32,6 +33,12 @@ def _shared(kind: type[w.Widget]) -> w.Widget:
     return kind()
 
 
+def looks(name: str = "") -> dict[str, Any]:
+    """Keywords for a widget's constructor. Setting any of these afterwards would cost a message to the browser."""
+    # With no tooltip, ipywidgets writes title="null" on a widget's label.
+    return {"_dom_classes": [f"pcx-{word}" for word in name.split()], "layout": _shared(w.Layout), "tooltip": ""}
+
+
 def mark(widget: w.Widget, name: str, on: bool) -> None:
     """Give a widget the class pcx-`name`, or take it away."""
     (widget.add_class if on else widget.remove_class)(f"pcx-{name}")
@@ -39,38 +46,37 @@ def mark(widget: w.Widget, name: str, on: bool) -> None:
 
 def box(name: str, *children: w.Widget) -> w.Box:
     """A container."""
-    return w.Box(children, layout=_shared(w.Layout)).add_class(f"pcx-{name}")
+    return w.Box(children, **looks(name))
 
 
 def html(name: str, markup: str = "") -> w.HTML:
     """A block of HTML. MathJax is kept out, since it would typeset a user's text between dollar signs."""
-    # With no tooltip, ipywidgets writes title="null" on its label.
-    widget = w.HTML(markup, tooltip="", layout=_shared(w.Layout), style=_shared(HTMLStyle))
-    return widget.add_class(f"pcx-{name}").add_class("tex2jax_ignore").add_class("mathjax_ignore")
+    keywords = looks(name)
+    keywords["_dom_classes"] += ["tex2jax_ignore", "mathjax_ignore"]
+    return w.HTML(markup, style=_shared(HTMLStyle), **keywords)
 
 
-def button(label: str, action: Job) -> w.Button:
+def button(label: str, action: Job, name: str = "") -> w.Button:
     """A button that calls `action`."""
 
     def pressed(_: w.Button) -> None:
         with CHANGING:
             action()
 
-    widget = w.Button(description=label, layout=_shared(w.Layout), style=_shared(w.ButtonStyle))
+    widget = w.Button(description=label, style=_shared(w.ButtonStyle), **looks(f"button {name}"))
     widget.on_click(pressed)
-    return widget.add_class("pcx-button")
+    return widget
 
 
 def toggles(options: Sequence[tuple[str, object]], name: str = "toggles") -> w.ToggleButtons:
     """A row of buttons, of which one is pressed. Each option is a label and a value."""
-    return w.ToggleButtons(options=options, tooltip="", layout=_shared(w.Layout)).add_class(f"pcx-{name}")
+    return w.ToggleButtons(options=options, **looks(name))
 
 
 def explained(name: str, control: w.Widget) -> w.Box:
     """A control, behind a label that shows the glossary's entry for `name`."""
-    control.tooltip = ""
     label = html("label", term(name, control.description))
-    return box("control", label, control).add_class(f"pcx-control-{name}")
+    return box(f"control control-{name}", label, control)
 
 
 def paragraphs(lines: Sequence[str]) -> str:
@@ -210,8 +216,8 @@ class Page(w.VBox):
         self._session = Session(self._visit, self._catch_up)
         self._sheet = html("sheet", f"<style>{STYLE}</style>")
         self._notice, self._message = html("message"), html("message")  # of what was refused, and of what failed
-        self._activity, self._bar = html("activity"), w.FloatProgress(max=1, tooltip="").add_class("pcx-bar")
-        self._stop_button = button("Stop", self._stop_or_resume).add_class("pcx-stop")
+        self._activity, self._bar = html("activity"), w.FloatProgress(max=1, **looks("bar"))
+        self._stop_button = button("Stop", self._stop_or_resume, "stop")
         self._status = box("status", box("progress", self._activity, self._bar), self._stop_button)
         # Rounding spares the browser a message at every tick.
         self._worker = Worker(lambda fraction: setattr(self._bar, "value", round(fraction, 2)), self._fail)

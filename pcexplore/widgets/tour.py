@@ -13,7 +13,7 @@ import ipywidgets as w
 from ..files.sources import load
 from ..scenario.model import Scenario
 from .choices import Choices
-from .page import box, button, html, mark, on_change, paragraphs, quietly
+from .page import box, button, html, looks, mark, on_change, paragraphs, quietly
 
 _LOOKS = {"root", "axes", "samples"}  # These change the picture, but not what a lesson says of it.
 _LEFT = "You have changed this case's settings, so its lesson no longer applies. Press Reset to return to them."
@@ -239,13 +239,13 @@ class Tour:
         self._case = ""
         self._place = -1  # of the last case seen, so that Next carries on from there
         options = [(f"{place}. {case.title}", key) for place, (key, case) in enumerate(CASES.items(), start=1)]
-        self.menu = w.Dropdown(description="Guided tour", options=[("No guided tour", ""), *options], tooltip="")
+        self.menu = w.Dropdown(description="Guided tour", options=[("No guided tour", ""), *options], **looks("guide"))
         self.lesson = html("lesson")
         self.back = button("Back", lambda: open_case(_KEYS[self._place - 1 if self._case else self._place]))
         self.reset = button("Reset", lambda: open_case(self._case or OPENING))
-        self.next = button("Next", lambda: open_case(self._following())).add_class("pcx-primary")
+        self.next = button("Next", lambda: open_case(self._following()), "primary")
         on_change(self.menu, lambda: open_case(self.menu.value))
-        steps = box("steps", self.menu.add_class("pcx-guide"), box("buttons", self.back, self.reset, self.next))
+        steps = box("steps", self.menu, box("buttons", self.back, self.reset, self.next))
         self.widget = box("tour", steps, self.lesson)
 
     def _following(self) -> str:

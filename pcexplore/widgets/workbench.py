@@ -15,7 +15,7 @@ from ..methods.settings import Settings
 from ..plots import pdf
 from ..plots.frame import plain_frame
 from .controls import counter, titled
-from .page import Job, Page, box, explained, on_change, toggles
+from .page import Job, Page, box, explained, looks, on_change, toggles
 from .plot import Plot
 from .report import about_settings
 from .views.tune import Tuner
@@ -76,7 +76,9 @@ class Workbench(Page):
         self._references: dict[str, ReferenceLike] = {own.title: own for own in FAMILIES.values()}
         chosen = family.title if family else "As given"
         self._references[chosen] = family or start
-        self._family = w.Dropdown(description="Reference distribution", options=list(self._references), value=chosen)
+        self._family = w.Dropdown(
+            description="Reference distribution", options=list(self._references), value=chosen, **looks()
+        )
         self._count = counter("Moments", MOMENT_COUNTS[0], self._moments.count)
         self._count.value = max(given.terms, MOMENT_COUNTS[0])
         self._reconstruction = toggles(titled(RECONSTRUCTIONS))

@@ -10,13 +10,13 @@ import traitlets
 
 from ...checks import MAX_FILE_BYTES
 
-_FOLDER = Path(__file__).parents[1]
-STYLE = "".join(sheet.read_text(encoding="utf-8") for sheet in sorted(_FOLDER.rglob("*.css")))
+_FOLDER = Path(__file__).parent
+STYLE = "".join(sheet.read_text(encoding="utf-8") for sheet in sorted(_FOLDER.glob("*.css")))
 
 
 def script_of(*names: str) -> str:
     """One JavaScript module, made of these files and the helpers that they share."""
-    return "\n".join(next(_FOLDER.rglob(name)).read_text(encoding="utf-8") for name in ("dom.js", *names))
+    return "\n".join((_FOLDER / name).read_text(encoding="utf-8") for name in ("dom.js", *names))
 
 
 class Session(anywidget.AnyWidget):
@@ -33,9 +33,8 @@ class Session(anywidget.AnyWidget):
     address = traitlets.Unicode().tag(sync=True)
 
     def __init__(self, visit: Callable[[str], None], catch_up: Callable[[float], None]) -> None:
-        super().__init__()
+        super().__init__(_dom_classes=["pcx-session"])
         self._visit, self._catch_up = visit, catch_up
-        self.add_class("pcx-session")
         self.on_msg(self._answer)
 
     def _answer(self, _: Any, message: dict[str, Any], buffers: Any) -> None:

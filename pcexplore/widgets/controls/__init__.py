@@ -16,7 +16,7 @@ from ...methods.settings import REFERENCES
 from ...orbits.forces import FORCE_MODELS, force_model
 from ...plots.frame import AXES
 from ..choices import DISTRIBUTIONS, MAX_SAMPLES, PRESETS, Choices
-from ..page import box, explained, html, mark, on_change, quietly, toggles
+from ..page import box, explained, html, looks, mark, on_change, quietly, toggles
 from .dials import DeviationTable, Dial, TiltDial
 from .menu import EncounterMenu
 
@@ -46,7 +46,7 @@ def titled(names: Iterable[str]) -> list[tuple[str, str]]:
 
 def counter(description: str, low: int, high: int) -> w.SelectionSlider:
     """A slider over whole numbers. An `IntSlider` would let its number be typed over, and read 4,5 as 4."""
-    return w.SelectionSlider(description=description, options=range(low, high + 1))
+    return w.SelectionSlider(description=description, options=range(low, high + 1), **looks())
 
 
 def _offer(control: w.Widget, options: Iterable[tuple[str, Any]]) -> None:
@@ -79,23 +79,25 @@ class Controls:
         dynamics = [(model.title, name) for name, model in FORCE_MODELS.items()]
         distributions = [(title, name) for name, title in DISTRIBUTIONS.items()]
         self.widgets: dict[str, Any] = {
-            "encounter": w.Dropdown(description="Encounter"),
+            "encounter": w.Dropdown(description="Encounter", **looks()),
             "lead": Dial("Lead time (h)", _LEADS_H),
             "radius": Dial("Radius (m)", _decades(0, 3)),
-            "dynamics": w.Dropdown(description="Dynamics", options=dynamics),
-            "uncertainty": w.Dropdown(description="Uncertainty distribution", options=distributions),
+            "dynamics": w.Dropdown(description="Dynamics", options=dynamics, **looks()),
+            "uncertainty": w.Dropdown(description="Uncertainty distribution", options=distributions, **looks()),
             "scale": Dial("Scale", _decades(-2, 2)),
-            "coordinates": w.Dropdown(description="Coordinates", options=titled(["cartesian", "equinoctial"])),
-            "correlated": w.Checkbox(description="Correlated drag error", indent=False),
+            "coordinates": w.Dropdown(
+                description="Coordinates", options=titled(["cartesian", "equinoctial"]), **looks()
+            ),
+            "correlated": w.Checkbox(description="Correlated drag error", indent=False, **looks()),
             "deviations": DeviationTable(),
             "preset": toggles([(name, name) for name in PRESETS]),
             "order": counter("Taylor order", *ORDERS),
             "moments": counter("Moments", *MOMENT_COUNTS),
-            "reference": w.Dropdown(description="Reference distribution", options=titled(REFERENCES)),
+            "reference": w.Dropdown(description="Reference distribution", options=titled(REFERENCES), **looks()),
             "tilt": TiltDial(),
-            "reconstruction": w.Dropdown(description="Reconstruction", options=titled(RECONSTRUCTIONS)),
-            "truncate": w.Checkbox(description="Truncate (drop higher terms)", indent=False),
-            "samples": w.SelectionSlider(description="Samples", options=[("1", 1)]),
+            "reconstruction": w.Dropdown(description="Reconstruction", options=titled(RECONSTRUCTIONS), **looks()),
+            "truncate": w.Checkbox(description="Truncate (drop higher terms)", indent=False, **looks()),
+            "samples": w.SelectionSlider(description="Samples", options=[("1", 1)], **looks()),
             "root": toggles([("D", True), ("D²", False)]),
             "axes": toggles(titled(AXES)),
         }
@@ -113,7 +115,7 @@ class Controls:
         beside = {"Uncertainty": [deviations.opener], "Method": [self.widgets["preset"]]}.get(title, [])
         rows = [self.rows[name] for name in SECTIONS[title]] + ([deviations] if title == "Uncertainty" else [])
         heading = box("toolbar", html("heading", title), *beside)
-        return box("section", heading, *rows).add_class(f"pcx-section-{title.lower()}")
+        return box(f"section section-{title.lower()}", heading, *rows)
 
     def show(self, choices: Choices, only: Collection[str] | None = None) -> None:
         """Set every control, and call nobody back. If `only` names some controls, the others are hidden."""

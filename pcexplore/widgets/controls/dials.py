@@ -13,7 +13,7 @@ import traitlets
 
 from ...checks import quoted
 from ..glossary import term
-from ..page import alert, box, button, html, on_change, quietly
+from ..page import alert, box, button, html, looks, on_change, quietly
 
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d{1,3})?", re.IGNORECASE | re.ASCII)
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
@@ -38,8 +38,7 @@ class NumberBox(w.Text):
     number = traitlets.Float()
 
     def __init__(self, description: str, complain: Callable[[str], None]) -> None:
-        super().__init__("0", description=description, continuous_update=False, tooltip="")
-        self.add_class("pcx-number")
+        super().__init__("0", description=description, continuous_update=False, **looks("number"))
         self._complain = complain
         on_change(self, self._typed)
 
@@ -77,10 +76,9 @@ class Dial(w.HBox):
     def __init__(self, description: str, stops: Sequence[float]) -> None:
         self.description, self._stops = description, list(stops)
         fault, self.complain = _fault_line()
-        self._slider = w.IntSlider(description=description, max=len(stops) - 1, readout=False, tooltip="")
+        self._slider = w.IntSlider(description=description, max=len(stops) - 1, readout=False, **looks())
         self._box = NumberBox(description, self.complain)
-        super().__init__([self._slider, self._box, fault])
-        self.add_class("pcx-dial")
+        super().__init__([self._slider, self._box, fault], **looks("dial"))
         on_change(self._slider, lambda: setattr(self, "value", self._stops[self._slider.value]))
         on_change(self._box, lambda: setattr(self, "value", self._box.number), "number")
 
@@ -107,9 +105,8 @@ class TiltDial(w.HBox):
     def __init__(self) -> None:
         self._dial = Dial(self.description, [step / 20 for step in range(21)])
         self.complain = self._dial.complain
-        self._auto = w.ToggleButton(description="Auto", tooltip="").add_class("pcx-chip")
-        super().__init__([self._dial, self._auto])
-        self.add_class("pcx-tilt")
+        self._auto = w.ToggleButton(description="Auto", **looks("chip"))
+        super().__init__([self._dial, self._auto], **looks("tilt"))
         on_change(self._dial, lambda: setattr(self, "value", self._dial.value))
         on_change(self._auto, lambda: setattr(self, "value", "auto" if self._auto.value else self._dial.value))
 
@@ -138,13 +135,12 @@ class DeviationTable(w.Box):
     _ROLES = ("Primary", "Secondary")
 
     def __init__(self) -> None:
-        super().__init__()
-        self.add_class("pcx-editor")
+        super().__init__(**looks("editor"))
         self.cells: list[NumberBox] = []  # built when first opened, since every widget slows the page's loading
         self._shown: tuple[float, ...] = ()
         self._assumed = False
         self._fault, self.complain = _fault_line()
-        self.opener = w.ToggleButton(description="Deviations", tooltip="").add_class("pcx-chip")
+        self.opener = w.ToggleButton(description="Deviations", **looks("chip"))
         self.opener.observe(lambda _: self._toggle(), "value")
 
     def _toggle(self) -> None:

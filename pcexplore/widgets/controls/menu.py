@@ -16,6 +16,7 @@ from ..report import metric, title
 
 UPLOAD_LIMIT = f"{MAX_FILE_BYTES // 10**6} MB"
 UPLOAD_HINT = f"Open CDMs, element sets or a saved scenario, of up to {UPLOAD_LIMIT}. The file may be in gzip or zip."
+_EXAMPLE_TITLES = {"iridium-cosmos": "Iridium 33 and Cosmos 2251"}
 _NAME_LENGTH = 48  # characters: a menu is as wide as its longest entry
 _MOST_DESCRIBED = 200  # Finding each miss distance takes a millisecond, so longer files are listed by name alone.
 _MOST_FAULTS_NAMED = 5  # More would push the plot off the screen.
@@ -34,10 +35,8 @@ class EncounterMenu:
             key: _described(key.replace("paper:", "Paper "), row["miss_m"], row["rel_speed_mps"])
             for key, row in catalogue.paper_table().items()
         }
-        for key in catalogue.EXAMPLES:
-            example = catalogue.built_in(f"example:{key}")
-            name = f"CDM, {key}" if example.origin == "cdm" else key.title().replace("-", "–")
-            self.labels[example.name] = _described(name, example.miss_distance_m, example.rel_speed_mps)
+        # The examples go by name alone, since opening each would delay the first plot.
+        self.labels |= {f"example:{key}": _EXAMPLE_TITLES.get(key, f"CDM, {key}") for key in catalogue.EXAMPLES}
 
     def __getitem__(self, key: str) -> Scenario:
         return self._own.get(key) or catalogue.built_in(key)
@@ -116,9 +115,7 @@ class PairPicker(w.Box):
             w.Combobox(description=role, placeholder="Number or name", options=tuple(labels), tooltip="")
             for role in ("Primary", "Secondary")
         ]
-        self.open_button = button("Open this pair", lambda: chosen((first.value, second.value))).add_class(
-            "pcx-primary"
-        )
+        self.open_button = button("Open this pair", lambda: chosen((first.value, second.value)), "primary")
         question = f"{filename} is a catalogue of {len(labels):,} objects. Choose two of them, by number or by name."
         self.children = (
             html("question", paragraphs([question])),

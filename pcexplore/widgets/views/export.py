@@ -47,9 +47,9 @@ class ExportView(Part):
         )
         self.widget = box(
             "export",
-            box("card", html("title", "Link"), self.link_remark, self.link).add_class("pcx-link"),
+            box("card link", html("title", "Link"), self.link_remark, self.link),
             box("card", html("title", "Files"), html("remark", _FILES), downloads),
-            box("card", html("title", "Python that reproduces this page"), self.code).add_class("pcx-python"),
+            box("card python", html("title", "Python that reproduces this page"), self.code),
         )
 
     def show_link(self, address: str, left_out: str) -> None:

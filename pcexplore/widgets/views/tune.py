@@ -27,7 +27,7 @@ from ...plots.frame import Region, collision_region
 from ...plots.pdf import Pin, Samples
 from ..controls.dials import Dial
 from ..glossary import marked, term
-from ..page import CHANGING, Job, box, button, html, mark, on_change, paragraphs, quietly, toggles
+from ..page import CHANGING, Job, box, button, html, looks, mark, on_change, paragraphs, quietly, toggles
 from ..plot import Plot
 from ..report import about, about_settings
 from ..results import Findings, Part, Status
@@ -60,7 +60,7 @@ class Pins:
         self._changed = changed
         self.pinned: tuple[Pinned, ...] = ()
         self._offered: Settings | None = None
-        self.name = w.Text(description="Name of the pin", tooltip="").add_class("pcx-pin-name")
+        self.name = w.Text(description="Name of the pin", **looks("pin-name"))
         self.button = button("Pin curve", self._pin)
         self.removers = box("unpin")
         self._all_removers = [button("Unpin", partial(self._unpin, place)) for place in range(len(style.PINS))]
@@ -161,13 +161,15 @@ class Tuner:
         self._shown: tuple[Family, Moments] | None = None  # what the sliders stand for
         self._values: dict[str, float] = {}  # where the page last put them
         self._remarked: tuple[Hashable, Settings] | None = None  # what the remark speaks of
-        self._rack, self.scores, self.remark = box("sliders"), html("scores"), html("remark").add_class("pcx-news")
+        self._rack, self.scores, self.remark = box("sliders news"), html("scores"), html("remark")
         self._warnings = html("warnings")
-        self.goal = w.Dropdown(description="Goal", tooltip="", options=[(label, key) for key, label in goals.items()])
+        self.goal = w.Dropdown(
+            description="Goal", options=[(label, key) for key, label in goals.items()], **looks("goal")
+        )
         self.optimise_button = button("Optimise", optimise_pressed)
         self.reset_button = button("Reset to fit", partial(self._tune, None))
         self.coefficients = Plot("coefficients", "The sizes of the coefficients of the series")
-        actions = box("buttons", self.goal.add_class("pcx-goal"), self.optimise_button, self.reset_button)
+        actions = box("buttons", self.goal, self.optimise_button, self.reset_button)
         table = box("score-table", self.scores, self.pins.removers)
         self.widget = box(
             "tuner",
