@@ -16,6 +16,7 @@ from ..scenario.uncertainty import with_deviations
 
 MAX_SAMPLES = 2**23  # The page keeps every sample in memory, so that a new radius needs no new ones.
 USUAL_SAMPLES = 2**18  # These give a smooth histogram in a fraction of a second.
+_MAX_DEVIATION = 1e9  # This is beyond the Moon, and far below where a covariance would overflow.
 AS_GIVEN = "given"  # the scenario's own uncertainty distribution, where no name in the menu describes it
 DISTRIBUTIONS = {
     "normal": "Normal",
@@ -136,8 +137,8 @@ class Choices:
         _check_range("the scale", self.scale, SCALES)
         if not isinstance(self.tilt, str):
             _check_range("the tilt", self.tilt, (0, 1))
-        if self.deviations and min(self.deviations) < 0:
-            raise ValueError("a standard deviation cannot be negative")
+        for index, deviation in enumerate(self.deviations or ()):
+            _check_range("a standard deviation", deviation, (0, _MAX_DEVIATION), " m" if index % 6 < 3 else " m/s")
         scenario = self._with_distribution(base)
         if self.deviations:
             primary = with_deviations(scenario.primary.uncertainty, np.array(self.deviations[:6]))

@@ -284,6 +284,7 @@ class Page(w.VBox):
         if self._stop_button.description == "Resume":
             self._refresh()
         else:
+            self._activity.value = '<span class="pcx-busy">Stopping…</span>'
             self._worker.submit(lambda: self._report() if self._completed is self._requested else self._stopped())
 
     def _catch_up(self, loading_s: float) -> None:

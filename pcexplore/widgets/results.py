@@ -197,7 +197,8 @@ class Results:
 
     def _clear(self, found: Findings, earlier: Findings | None) -> None:
         """Take down whatever would otherwise stand for long, or come back into view, with another case's curves."""
-        long_wait = found.cloud.forces.integrated and (not earlier or earlier.cloud is not found.cloud)
+        same_map = earlier and earlier.cloud is found.cloud and earlier.settings.order == found.settings.order
+        long_wait = found.cloud.forces.integrated and not same_map
         for part in self._parts:
             shown = part in self._shown
             if (long_wait if shown else not found.same_case) and not part.blank:
@@ -205,7 +206,7 @@ class Results:
                 part.blank = True
             if shown:
                 part.blank = False
-        self._status("Integrating the Taylor map" if long_wait else "Computing", 0)
+        self._status("Compiling and integrating the Taylor map" if long_wait else "Computing", 0)
         if long_wait:
             self._describe(found)
 

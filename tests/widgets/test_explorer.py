@@ -151,7 +151,7 @@ def test_a_deviation_out_of_range_is_refused_and_its_cell_goes_back():
     table.opener.value = True
     before = table.cells[1].value
     table.cells[1].value = "-5"
-    assert text(table._fault) == "A standard deviation cannot be negative."
+    assert text(table._fault) == "A standard deviation must be from 0 to 1,000,000,000 m, not -5."
     assert (table.cells[1].value, settled(explorer)._request) == (before, request)
 
 
