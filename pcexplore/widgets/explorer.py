@@ -20,8 +20,8 @@ from .browser import upload_button
 from .choices import METHOD_CHOICES, PRESETS, USUAL_SAMPLES, Choices, Request, affordable_samples
 from .controls import NAMES, Controls
 from .controls.menu import UPLOAD_HINT, EncounterMenu, PairPicker, read_upload
-from .glossary import term
-from .page import CHANGING, Job, Page, box, button, html, mark, on_change, paragraphs, quietly, toggles
+from .glossary import term, unbroken
+from .page import CHANGING, Job, Page, box, button, html, mark, on_change, quietly, toggles
 from .results import Part, Results
 from .tour import CASES, OPENING, STANDARD, Tour
 from .views import MAIN_VIEW, VIEWS
@@ -204,7 +204,7 @@ class Explorer(Page):
                 if not objects:
                     self._picker.dismiss()
                 self._start(self._state._replace(choices=Choices.opening(key, self._menu[key]), case=""))
-                self._news.value = paragraphs([upload.summary])
+                self._news.value = f"<p>{unbroken(upload.summary)}</p>"
                 self._notify(upload.faults)
 
         self._worker.submit(read)

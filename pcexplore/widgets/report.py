@@ -115,7 +115,8 @@ def answer(scenario: Scenario, estimates: Mapping[str, Estimate], judged: bool) 
     who = marked(title(scenario)) if scenario.origin == "paper" else escape(title(scenario))
     miss, speed = metric(scenario.miss_distance_m, "m"), metric(scenario.rel_speed_mps, "m/s")
     summary = f"<span>{who}</span> <span>predicted miss of {miss} at {speed}</span>"
-    return f'<p class="pcx-odds">{verdict}</p><p class="pcx-summary">{summary}</p>'
+    own_line = "" if scenario.origin == "paper" else " pcx-own-line"  # Real objects have long names.
+    return f'<p class="pcx-odds">{verdict}</p><p class="pcx-summary{own_line}">{summary}</p>'
 
 
 def badge(good: bool, word: str) -> str:

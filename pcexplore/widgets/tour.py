@@ -134,6 +134,7 @@ CASES = {
         changes={"lead": "1w"},
         settings={"plot_axes": "loglog"},
         controls=("reference",),
+        methods=("importance", "moments"),
         lesson="A week ahead, the possible distances spread over kilometres. The series on a gamma reference fits "
         "most of them, but its Pc is 8 times too high, because only the first few metres count. One cure is a better "
         "first guess: change the reference distribution to Linearised.",
@@ -184,6 +185,7 @@ CASES = {
         settings={"reference": "auto", "samples": 2**16},
         views=("encounter", "density"),
         controls=("scale",),
+        methods=("importance", "moments"),
         lesson="These two drift side by side at 1.2 m/s, so in the Encounter view each sample's distance rises and "
         "falls. Most samples are closest in the middle dip, and others at the ends of the time window. In the Density "
         "view, each of those groups makes a peak of its own. Now drag Scale up to 30.",

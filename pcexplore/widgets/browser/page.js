@@ -203,6 +203,7 @@ function render({ model, el }) {
     if (voila) forgetToken();
     if (voila) model.send({ loadingSeconds: performance.now() / 1000 });
     if (standalone) document.querySelector(".pcx-notice")?.remove(); // the rule that hides it slows every repaint
+    if (standalone) page.role = "main";
     if (standalone) linkCourse(page);
     if (standalone && page.classList.contains("pcx-linked")) keepAddress(model, page, removed.signal);
   }

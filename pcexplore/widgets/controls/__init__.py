@@ -128,6 +128,8 @@ class Controls:
             _offer_own(control["reference"], choices.reference, _own_title(choices.reference))
             for name, widget in control.items():
                 widget.value = choices.preset() if name == "preset" else getattr(choices, name)
+                if hasattr(widget, "complain"):
+                    widget.complain("")
         control["deviations"].show(choices.deviations_in(base), "assumed" in base.remarks)
         control["lead"].disabled = not base.takes_lead
 

@@ -167,7 +167,6 @@ class DeviationTable(w.Box):
         with quietly():
             for cell, size in zip(self.cells, deviations, strict=False):
                 cell.number = size
-        self.complain("")
         if assumed != self._assumed:
             self._assumed = self.opener.value = assumed
             self.opener.description = "Assumed deviations" if assumed else "Deviations"

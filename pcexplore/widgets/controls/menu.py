@@ -11,7 +11,8 @@ from ...files import catalogue
 from ...files.sources import Entry, read_all
 from ...scenario.model import Scenario
 from ..choices import Choices
-from ..page import box, button, html, paragraphs
+from ..glossary import unbroken
+from ..page import box, button, html
 from ..report import metric, title
 
 UPLOAD_LIMIT = f"{MAX_FILE_BYTES // 10**6} MB"
@@ -118,7 +119,7 @@ class PairPicker(w.Box):
         self.open_button = button("Open this pair", lambda: chosen((first.value, second.value)), "primary")
         question = f"{filename} is a catalogue of {len(labels):,} objects. Choose two of them, by number or by name."
         self.children = (
-            html("question", paragraphs([question])),
+            html("question", unbroken(question)),
             box("buttons", first, second, self.open_button, button("Close", self.dismiss)),
         )
 
