@@ -115,6 +115,9 @@ def test_a_visit_asks_nothing_of_another_host_and_leaves_no_kernel(browser, dash
     assert "How likely is a collision?" in page.text_content(".pcx-notice")
     settle(page)
     assert not page.is_visible(".pcx-notice")
+    scripts = page.locator("script[src$='/voila.js']")
+    assert scripts.count() == 1
+    assert scripts.evaluate("script => script.previousElementSibling.id") == "jupyter-config-data"  # before any cell
     assert changes(page, lambda: nudge(page, "control-moments"))
     assert not page.errors
 
