@@ -135,7 +135,7 @@ def _from_xyz(section: Section, frame: str, state: Array) -> tuple[Array, Array]
         )
     covariance, rounding = _covariance(section, _XYZ_AXES)
     turn = rtn_to_inertial(state).T
-    if lacks_velocity(covariance):  # turning would disguise placeholders
+    if lacks_velocity(covariance):  # Turning would disguise placeholders.
         covariance[3:] = covariance[:, 3:] = 0
     elif frame == "ITRF":
         turn = turn @ np.column_stack([earth_fixed_to_inertial(axis) for axis in np.eye(6)])
@@ -181,7 +181,7 @@ _SPACE_TRACK_RADII = {
 
 
 class _OwnRadius(NamedTuple):
-    title: str  # of the object
+    title: str  # This is the object's title.
     field: str
     value_m: float
 
@@ -262,7 +262,7 @@ _SPELLED_OUT = {
 def _sections(entries: Entries) -> tuple[Section, Section, Section]:
     """The header, OBJECT1 and OBJECT2."""
     fields = dict(entries)
-    if fields.get("CDMASXML", Field("")).text:  # EU SST's JSON holds the whole message in one field
+    if fields.get("CDMASXML", Field("")).text:  # EU SST's JSON holds the whole message in one field.
         entries = xml_messages(fields["CDMASXML"].text)[0].entries()
     elif fields.keys() & {"OBJECT1XVALUE", "OBJECT1X"}:
         entries = [(_with_underscores(key), entry) for key, entry in entries]
@@ -307,8 +307,8 @@ def _by_prefix(entries: Entries) -> dict[str, Section]:
 def _by_position(entries: Entries) -> dict[str, Section]:
     current = Section("CDM header")
     found = {"": current}
-    comments: Entries = []  # those since the last keyword
-    before: dict[str, Entries] = {}  # those that stand just before each OBJECT line
+    comments: Entries = []  # These have come since the last keyword.
+    before: dict[str, Entries] = {}  # These comments stand just before each OBJECT line.
     previous: dict[str, Section] = {}
     for key, entry in entries:
         if key == "COMMENT":

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 
 from sgp4 import io
 from sgp4.alpha5 import from_alpha5
@@ -14,16 +14,15 @@ from sgp4.earth_gravity import wgs72
 from ..checks import number, quoted
 from ..scenario.model import Scenario
 from .records import DAY_S, Record, Section, identifier, utc
-from .screening import ElementSet, conjunction
+from .screening import DAY_ZERO, ElementSet, conjunction
 from .syntax import HEAD, Document
 
-Lines = tuple[str, str, str]  # a TLE's name, which may be empty, and its two lines
+Lines = tuple[str, str, str]  # These are a TLE's name, which may be empty, and its two lines.
 Unread = Record | Lines
 
 # How a second line begins: 2, the catalogue number, the inclination, the node and the eccentricity.
 _SECOND_LINE = re.compile(r"^[^\S\n]*+2\s++\w{1,5}\s++\d+\.\d{4}\s++\d+\.\d{4}\s++\d{7,8}\s", re.MULTILINE)
 _LINE_LENGTH = 69
-_SGP4_DAY_ZERO = datetime(1949, 12, 31, tzinfo=UTC)
 # The ephemeris types of other theories, whose elements SGP4 would misread.
 _OTHER_THEORIES = {4: "SGP4-XP", 5: "SDP8", 6: "special perturbations"}
 # What an OMM must say, if it says anything, for its numbers to be those that SGP4 expects.
@@ -37,7 +36,7 @@ _CONVENTIONS = {
 class ChooseObjects(ValueError):
     """The file is a catalogue of element sets, from which two objects must be chosen."""
 
-    labels: Sequence[str] = ()  # each object's number and name, as in "25544 ISS (ZARYA)"
+    labels: Sequence[str] = ()  # Each is an object's number and name, as in "25544 ISS (ZARYA)".
 
 
 def recognises(document: Document) -> bool:
@@ -161,7 +160,7 @@ def _from_lines(name: str, first: str, second: str) -> ElementSet:
         second = second[:33] + second[34:]
     lines = first[:_LINE_LENGTH], second[:_LINE_LENGTH]
     try:
-        io.twoline2rv(*lines, wgs72)  # the fast reader below checks nothing, so this slow one reads the lines first
+        io.twoline2rv(*lines, wgs72)  # The fast reader below checks nothing, so this slow one reads the lines first.
     except (ValueError, ArithmeticError, TypeError):
         raise ValueError(
             f"{owner}: the TLE is damaged: it needs lines 1 and 2 of the same object, "
@@ -194,7 +193,7 @@ def _model(
 ) -> Satrec:
     """`angles` are the argument of perigee, the inclination, the mean anomaly and the node, in radians."""
     perigee, inclination, anomaly, node = angles
-    days = (epoch - _SGP4_DAY_ZERO).total_seconds() / DAY_S
+    days = (epoch - DAY_ZERO).total_seconds() / DAY_S
     model = Satrec()
     # The zeros are the catalogue number and the derivatives of the mean motion, from which SGP4 computes nothing.
     model.sgp4init(
@@ -258,7 +257,7 @@ def _from_elements(fields: Section) -> Satrec:
         fields.number(key, "deg") for key in ("ARG_OF_PERICENTER", "INCLINATION", "MEAN_ANOMALY", "RA_OF_ASC_NODE")
     ]
     epoch = utc(f"{fields.title}: EPOCH", fields.text("EPOCH"))
-    if fields.has("EPOCH_MICROSECONDS") and not epoch.microsecond:  # Space-Track's older layout keeps them apart
+    if fields.has("EPOCH_MICROSECONDS") and not epoch.microsecond:  # Space-Track's older layout keeps them apart.
         microseconds = number(f"{fields.title}: EPOCH_MICROSECONDS", fields.number("EPOCH_MICROSECONDS"), 0, 1e6)
         epoch += timedelta(microseconds=microseconds)
     return _model(epoch, fields.number("BSTAR"), eccentricity, revolutions_per_day / 720 * math.pi, angles)

@@ -37,7 +37,7 @@ class Part(NamedTuple):
 class Format(NamedTuple):
     """A kind of file. Any object with these two functions will do."""
 
-    recognises: Callable[[Document], bool]  # by the document's `text` or its `keywords`
+    recognises: Callable[[Document], bool]  # It goes by the document's `text` or its `keywords`.
     parts: Callable[[Document], list[Part]]
 
 
@@ -75,7 +75,7 @@ _RESULTS_COLUMNS = {"SOURCE", "METHOD", "TRUSTED"}
 
 
 def _is_summary(document: Document) -> bool:
-    if document.keywords & {"SAT1_X", "OBJECT"}:  # a summary with the states added is a CDM
+    if document.keywords & {"SAT1_X", "OBJECT"}:  # A summary with the states added is a CDM.
         return False
     return any(document.keywords.issuperset(keys) for keys in [*_SUMMARIES, _RESULTS_COLUMNS])
 

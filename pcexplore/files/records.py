@@ -58,7 +58,7 @@ def keyword(name: str) -> str:
 
 _DASHES = str.maketrans(dict.fromkeys("−–‐‑‒－", "-"))
 _NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([ed][-+]?\d+)?", re.IGNORECASE | re.ASCII)
-_LEAST_DIGITS = 4  # a number with fewer was typed, not rounded
+_LEAST_DIGITS = 4  # A number with fewer digits was typed, not rounded.
 
 
 @dataclass
@@ -141,7 +141,7 @@ def identifier(text: str) -> str:
 
 
 class _Measure(NamedTuple):
-    size: float  # in SI units, except that a mean motion stays in revolutions a day
+    size: float  # It is in SI units, except that a mean motion stays in revolutions a day.
     quantity: str
 
 
@@ -220,7 +220,7 @@ def utc(name: str, value: object) -> datetime:
     if not isinstance(value, str):
         raise WrongType(wanted)
     text = value.strip().upper().removesuffix("UTC").strip()
-    text = re.sub(r"^(\d{4})/(\d\d)/", r"\1-\2-", text)  # with the year first, the order is not in doubt
+    text = re.sub(r"^(\d{4})/(\d\d)/", r"\1-\2-", text)  # With the year first, the order is not in doubt.
     try:
         if ordinal := re.match(r"(\d{4}-\d{3})(?=[T ]|$)", text):
             text = datetime.strptime(ordinal[1], "%Y-%j").date().isoformat() + text[ordinal.end() :]

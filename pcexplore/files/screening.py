@@ -33,27 +33,27 @@ _ASSUMED_M = {
     "HEO": (824, 1367, 1059),
     "GEO": (359, 432, 86),
 }
-_LOW_M = EARTH_RADIUS_M + 2000e3  # the top of low orbit
-_GEOSTATIONARY_M = (40164e3, 44164e3)  # within 2,000 km of the geostationary radius
+_LOW_M = EARTH_RADIUS_M + 2000e3  # This is the top of low orbit.
+_GEOSTATIONARY_M = (40164e3, 44164e3)  # These are 2,000 km on each side of the geostationary radius.
 
-_STEP_S = 60.0  # the minima of the distance between two orbits are tens of minutes apart
-_TIME_TOLERANCE_S = 1e-7  # a millimetre at the highest speeds
-_FARTHEST = timedelta(days=365)  # from an epoch: beyond, SGP4 says nothing of where along its orbit an object is
-_J2000, _J2000_DAY = datetime(2000, 1, 1, 12, tzinfo=UTC), 2451545.0
+_STEP_S = 60.0  # The minima of the distance between two orbits are tens of minutes apart.
+_TIME_TOLERANCE_S = 1e-7  # This is a millimetre at the highest speeds.
+_FARTHEST = timedelta(days=365)  # Further from its epoch, SGP4 says nothing of where along its orbit an object is.
+DAY_ZERO, _JULIAN_DAY_ZERO = datetime(1949, 12, 31, tzinfo=UTC), 2433281.5  # SGP4 counts its days from here.
 
 
 class ElementSet(NamedTuple):
     """One object's mean elements, ready to propagate."""
 
     name: str
-    number: str  # in the catalogue, or empty
+    number: str  # This is its catalogue number, or is empty.
     model: Satrec
-    remark: str = ""  # what a user should know of how the file gave them
+    remark: str = ""  # This is what a user should know of how the file gave them.
     decay_date: date | None = None
 
     @property
     def epoch(self) -> datetime:
-        return _J2000 + timedelta(self.model.jdsatepoch - _J2000_DAY) + timedelta(self.model.jdsatepochF)
+        return DAY_ZERO + timedelta(self.model.jdsatepoch - _JULIAN_DAY_ZERO) + timedelta(self.model.jdsatepochF)
 
     def states(self, start: datetime, seconds: Array) -> tuple[Array, Array]:
         """At n times after `start`: SGP4's error codes (n,), and states (n, 6) in m and m/s in its frame, TEME."""

@@ -28,12 +28,13 @@ from .formats import KELVINS, Part, UnknownFormat, parts_of
 from .records import identifier, utc
 from .syntax import HEAD, Document, Row, streamed_rows
 
+Members = dict[str, Callable[[], io.BufferedReader]]  # It holds a function to open each file of an archive, by name.
 PathLike = str | os.PathLike[str]
-MAX_PATH_BYTES = 200_000_000  # reading a file takes several times its size in memory
+MAX_PATH_BYTES = 200_000_000  # Reading a file takes several times its size in memory.
 # A folder stands for its files of the first kind, and those of the second that hold conjunctions.
 SUFFIXES = (".cdm", ".kvn", ".xml", ".txt", ".json", ".tle", ".2le", ".3le", ".omm")
 OTHER_SUFFIXES = (".csv", ".tsv", ".dat", ".jsonl", ".ndjson", ".gz", ".zip")
-_MOST_NAMED = 10  # faults in one warning, which should fit on a screen
+_MOST_NAMED = 10  # A warning names this many faults, so that it fits on a screen.
 
 
 def load(
@@ -189,9 +190,9 @@ def read_all(content: bytes, *, near: object = None, objects: object = None, eve
 class Conjunction(NamedTuple):
     """One conjunction of a source, not yet read."""
 
-    source: str  # "table.csv#3" for the third of several
+    source: str  # The third of several is named as in "table.csv#3".
     part: Part
-    identity: object  # under the same `Selection`, its repr differs whenever the conjunction does
+    identity: object  # Under the same `Selection`, its repr differs whenever the conjunction does.
 
 
 @dataclass
@@ -199,8 +200,8 @@ class Selection:
     """The keywords of `load` that choose among the conjunctions of a source. Making one checks them."""
 
     near: Any = None
-    objects: Any = None  # becomes a pair of str
-    event: Any = None  # becomes a str
+    objects: Any = None  # It becomes a pair of str.
+    event: Any = None  # It becomes a str.
 
     def __post_init__(self) -> None:
         if self.near is not None:
@@ -303,7 +304,7 @@ def _attempt(name: str, selection: Selection) -> list[Conjunction]:
 
 
 def _failed(name: str, error: Exception) -> Conjunction:
-    error.__context__ = None  # like the traceback, it would keep the whole file in memory
+    error.__context__ = None  # Like the traceback, it would keep the whole file in memory.
     return Conjunction(name, Part(_raise, error.with_traceback(None)), error)
 
 
@@ -359,7 +360,7 @@ def _no_such_event(event: str, example: str | None) -> _NoSuchEvent:
 # One file, which may be an archive
 
 _SAVE_AS_CSV = "this is an Excel workbook or another spreadsheet, which pcexplore does not read: save the sheet as CSV"
-# How the files begin that are not text, and what to say of each.
+# This is how each kind of file begins that is not text, and what to say of it.
 _NOT_TEXT = {
     rb"\xd0\xcf\x11\xe0": _SAVE_AS_CSV,
     rb"BZh[1-9]|\xfd7zXZ|7z\xbc\xaf|Rar!": "pcexplore opens only gzip and zip archives: unpack this one",
@@ -374,7 +375,8 @@ def _in_file(name: str, file: io.BufferedReader, selection: Selection, limit: in
         if len(members) > 1:
             parts = _parts_of_members(members, selection, limit)
         else:
-            stream = members[0].open()
+            (open_only,) = members.values()
+            stream = open_only()
             if selection.event is not None and _is_kelvins_table(stream.peek()):
                 return _kelvins_event(name, stream, selection.event, limit)
             content = _content(stream, limit)
@@ -385,26 +387,19 @@ def _in_file(name: str, file: io.BufferedReader, selection: Selection, limit: in
     raise ValueError("there is not enough memory to read this file: split it into smaller ones")
 
 
-class _Member(NamedTuple):
-    """One file of an archive."""
-
-    name: str
-    open: Callable[[], io.BufferedReader]
-
-
 @contextmanager
-def _unpacked(file: io.BufferedReader) -> Iterator[list[_Member]]:
+def _unpacked(file: io.BufferedReader) -> Iterator[Members]:
     """The files in a gzip or zip archive, or else the file itself. They are unpacked only as they are read."""
     start = file.peek()
     if not start.startswith((b"\x1f\x8b", b"PK\x03\x04", b"PK\x05\x06")):
-        yield [_Member("", lambda: file)]
+        yield {"": lambda: file}
         return
     try:
         if start.startswith(b"PK"):
             with zipfile.ZipFile(file) as archive:
-                yield [_Member(name, partial(_buffered, archive.open, name)) for name in _zipped_names(archive)]
+                yield {name: partial(_buffered, archive.open, name) for name in _zipped_names(archive)}
         else:
-            yield [_Member("", partial(_buffered, gzip.open, file))]
+            yield {"": partial(_buffered, gzip.open, file)}
     except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError):
         raise ValueError(
             "the archive cannot be unpacked, as it is damaged, incomplete or locked with a password"
@@ -412,7 +407,7 @@ def _unpacked(file: io.BufferedReader) -> Iterator[list[_Member]]:
 
 
 def _buffered(opener: Callable[[Any], Any], source: object) -> io.BufferedReader:
-    return io.BufferedReader(opener(source), HEAD)  # so that `peek` shows enough to tell the kind of file
+    return io.BufferedReader(opener(source), HEAD)  # Then `peek` shows enough to tell the kind of file.
 
 
 def _zipped_names(archive: zipfile.ZipFile) -> list[str]:
@@ -428,16 +423,16 @@ def _zipped_names(archive: zipfile.ZipFile) -> list[str]:
     return names
 
 
-def _parts_of_members(members: list[_Member], selection: Selection, limit: int) -> list[Part]:
+def _parts_of_members(members: Members, selection: Selection, limit: int) -> list[Part]:
     """A file that cannot be read is one part, which raises the error. The limit is on all the files together."""
     parts, size = [], 0
-    for member in members:
-        content = _content(member.open(), limit, size)
+    for name, open_member in members.items():
+        content = _content(open_member(), limit, size)
         size += len(content)
         try:
             parts += parts_of(Document(content, selection.near, selection.objects))
         except ValueError as error:
-            parts.append(Part(_raise, ValueError(f"{member.name}: {error}")))
+            parts.append(Part(_raise, ValueError(f"{name}: {error}")))
     return parts
 
 

@@ -18,18 +18,18 @@ from .records import Section, identifier
 
 # The axes of a covariance, as CDMs and ESA's table name them.
 AXES = ("R", "T", "N", "RDOT", "TDOT", "NDOT")
-LARGEST_TERM = 1e29  # of a covariance, in SI units: products of larger ones would overflow
-_EVENT_SPAN = timedelta(minutes=30)  # less than half of any orbit, after which the same two objects may meet again
+LARGEST_TERM = 1e29  # Products of larger terms of a covariance, in SI units, would overflow.
+_EVENT_SPAN = timedelta(minutes=30)  # This is under half of any orbit, after which two objects may meet again.
 
 
 class Stated(NamedTuple):
     """One object as the file gives it, in SI units."""
 
     name: str
-    state: tuple[float, ...]  # inertial position and velocity
-    covariance: Array  # (6, 6), along R, T and N
-    rounding: Array  # (6, 6): how far printing may have moved each term of the covariance
-    shared: Array | None = None  # (6,): the drag error that both objects share, along R, T and N
+    state: tuple[float, ...]  # These are the inertial position and velocity.
+    covariance: Array  # It is 6×6, along R, T and N.
+    rounding: Array  # Printing may have moved each term of the covariance by this much.
+    shared: Array | None = None  # These six terms, along R, T and N, are the drag error that both objects share.
 
 
 def read_terms(section: Section, terms: Iterable[tuple[str, str, int, int]]) -> tuple[Array, Array]:
@@ -52,7 +52,7 @@ def event_of(objects: Iterable[str], tca: datetime | None) -> str | None:
     operator's messages put their own first.
     """
     names = sorted(identifier(name).upper() for name in objects)
-    if not (tca and all(names)) or tca.year == datetime.max.year:  # rounding up could overflow
+    if not (tca and all(names)) or tca.year == datetime.max.year:  # Rounding up could overflow.
         return None
     midnight = tca.replace(hour=0, minute=0, second=0, microsecond=0)
     rounded = midnight + round((tca - midnight) / _EVENT_SPAN) * _EVENT_SPAN
@@ -74,7 +74,7 @@ def scenario_of(
     lacking = [covariance.lacks_velocity(own.covariance) for own in objects]
     vast = [own.covariance.diagonal()[:3].min() > EARTH_RADIUS_M**2 for own in objects]
     remarks = dict(remarks)
-    if any(lacking):  # a run that resumes looks for these very words in its earlier rows
+    if any(lacking):  # A run that resumes looks for these very words in its earlier rows.
         remarks["velocity"] = (
             f"The velocity terms of {_whose(lacking)} are zero, absent or placeholders. They are completed "
             "from the position terms, so that the cloud lies along the orbit."
@@ -85,7 +85,7 @@ def scenario_of(
             "that it has no covariance. This Pc has no meaning."
         )
     apart_m = math.dist(objects[0].state[:3], objects[1].state[:3])
-    slack_m = 1 + apart_m / 100  # files print the miss distance to the metre, or to three digits
+    slack_m = 1 + apart_m / 100  # Files print the miss distance to the metre, or to three digits.
     if stated_miss_m is not None and abs(stated_miss_m - apart_m) > slack_m:
         remarks["miss"] = (
             f"The file states a miss distance of {stated_miss_m:.6g} m, but its states are {apart_m:.6g} m apart. "

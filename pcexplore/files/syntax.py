@@ -3,7 +3,6 @@
 A file is first cut into its messages or rows, and each is parsed only when it is read. So a broken one costs no other.
 """
 
-import codecs
 import csv
 import io
 import json
@@ -20,14 +19,10 @@ from xml.parsers import expat
 from ..checks import quoted
 from .records import Entries, Field, Record, keyword, with_points
 
-HEAD = 100_000  # characters: enough to tell a file's kind, and more than any line of a table
-_FIRST_LINES = 30  # how far to look for a table's header, a file's keywords, or the end of a quoted cell
+HEAD = 100_000  # So many characters tell a file's kind, and are more than any line of a table.
+_FIRST_LINES = 30  # A table's header, a file's keywords and the end of a quoted cell are sought this far.
 
-_BYTE_ORDER_MARKS = {
-    (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE): "utf-32",
-    (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE): "utf-16",
-}
-_PASTED = re.compile(r"^(```|//).*$", re.MULTILINE)  # a code fence or a remark, from a copied page
+_PASTED = re.compile(r"^(```|//).*$", re.MULTILINE)  # A copied page may have code fences and remarks.
 
 
 class Document:
@@ -35,7 +30,7 @@ class Document:
 
     def __init__(self, content: bytes, near: object = None, objects: tuple[str, str] | None = None) -> None:
         text = content.decode(_encoding(content), errors="replace")
-        text = text.replace("\ufeff", "")  # files that were joined have byte order marks inside
+        text = text.replace("\ufeff", "")  # Files that were joined have byte order marks inside.
         self.text = text.replace("\r\n", "\n").replace("\r", "\n").strip("\x1a \n")
         if self.text.startswith(("```", "//")):
             self.text = _PASTED.sub("", self.text).strip(" \n")
@@ -59,20 +54,18 @@ class Document:
             with suppress(ValueError):
                 found.update(record.keywords())
         if not found and self.records:
-            self.records[0].entries()  # raises the error that says what is wrong
+            self.records[0].entries()  # This raises the error that says what is wrong.
         return found
 
 
 def _encoding(content: bytes) -> str:
-    for marks, encoding in _BYTE_ORDER_MARKS.items():
-        if content.startswith(marks):
-            return encoding
-    if b"\0" in content[:2]:
-        return "utf-16-be" if content[0] == 0 else "utf-16-le"
+    encoding = json.detect_encoding(content)  # It tells UTF-16 and UTF-32 by their byte order marks or zero bytes.
+    if not encoding.startswith("utf-8"):
+        return encoding
     try:
         content.decode("utf-8")
     except UnicodeDecodeError:
-        return "cp1252"  # every field that affects a result is ASCII, so a wrong code page can only misspell a name
+        return "cp1252"  # Every field that affects a result is ASCII, so a wrong code page can only misspell a name.
     return "utf-8"
 
 
@@ -83,7 +76,7 @@ class Message(Record):
     text: str
 
     def __repr__(self) -> str:
-        return f"Message(text={self.text!r})"  # for both syntaxes, as results files know them
+        return f"Message(text={self.text!r})"  # Results files know both syntaxes by this name.
 
 
 # KVN: lines of KEYWORD = value [unit]
@@ -91,8 +84,8 @@ class Message(Record):
 # These are searched for after a line break, which is many times faster than with ^.
 _KVN_SIGNATURE = re.compile(r"\n[^\S\n]*+(?:[A-Z]+_[A-Z]+_VERS|TCA|OBJECT)[^\S\n]*+=", re.IGNORECASE)
 _LANDMARK = re.compile(r"\n[^\S\n]*+([A-Z]++_[A-Z]++_VERS|CREATION_DATE|TCA|OBJECT|EPOCH)[^\S\n]*+=", re.IGNORECASE)
-_BODY_LANDMARKS = {"OBJECT", "EPOCH"}  # the others belong to a header
-_JOINED = re.compile(r"CCSDS_(?<=[]\d]CCSDS_)")  # a message that begins on the last line of another
+_BODY_LANDMARKS = {"OBJECT", "EPOCH"}  # The other landmarks belong to a header.
+_JOINED = re.compile(r"CCSDS_(?<=[]\d]CCSDS_)")  # A message may begin on the last line of another.
 
 
 class KvnMessage(Message):
@@ -112,7 +105,7 @@ class KvnMessage(Message):
 def _kvn_messages(text: str) -> list[Record]:
     """A message begins at its version line or, lacking that, where a header's keyword comes again."""
     starts, seen = [0], set[str]()
-    comments_lead = _is_comment(text.partition("\n")[0])  # then each message's comments stand before it
+    comments_lead = _is_comment(text.partition("\n")[0])  # Then each message's comments stand before it.
     text = "\n" + _JOINED.sub("\nCCSDS_", text)
     for match in _LANDMARK.finditer(text):
         key = match[1].upper()
@@ -141,7 +134,7 @@ def _before_comments(text: str, start: int) -> int:
 # XML: one message, several in a wrapper such as <ndm>, or the flat lists of Space-Track and TraCSS
 
 _XML_REMARK = re.compile(r"<!--.*?(?:-->|\Z)", re.DOTALL)
-_XML_PARENT = re.compile(r"<([\w:.-]++)[^<>]*+(?<!/)>\s*+(?=<\w)")  # an element that holds others
+_XML_PARENT = re.compile(r"<([\w:.-]++)[^<>]*+(?<!/)>\s*+(?=<\w)")  # This finds an element that holds others.
 
 
 class XmlMessage(Message):
@@ -149,13 +142,13 @@ class XmlMessage(Message):
         """The elements that hold no other. Prefixes are dropped unread, since a wrapper may declare them."""
         entries: Entries = []
         pieces: list[str] = []
-        leaf: dict[str, str] | None = None  # the attributes of the element that has just begun
+        leaf: dict[str, str] | None = None  # These are the attributes of the element that has just begun.
 
         def begin(tag: str, attributes: dict[str, str]) -> None:
             nonlocal leaf
             leaf = {name.lower(): value for name, value in attributes.items()}
             pieces.clear()
-            if leaf.get("id", "").upper().startswith("CCSDS_"):  # this attribute stands for KVN's version line
+            if leaf.get("id", "").upper().startswith("CCSDS_"):  # This attribute stands for KVN's version line.
                 entries.append((leaf["id"].upper(), Field(leaf.get("version", ""))))
 
         def end(tag: str) -> None:
@@ -209,14 +202,14 @@ _JSON_START = re.compile(r'\s*(\{|\[\s*([]\[{"\d]|null|$))')
 _JSON_GAP = re.compile(r"[\s,]*")
 # Numbers stay text, so that their printed digits can be counted.
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
-_RECORD_KEYS = {"TCA", "EPOCH", "PRIMARY", "TLE_LINE1", "CDMASXML"}  # an object with one of these is no wrapper
+_RECORD_KEYS = {"TCA", "EPOCH", "PRIMARY", "TLE_LINE1", "CDMASXML"}  # An object with one of these is no wrapper.
 
 
 @dataclass(frozen=True)
 class Item(Record):
     """One JSON object."""
 
-    value: Any  # or the error that parsing it gave
+    value: Any  # It may also be the error that parsing gave.
 
     def entries(self) -> Entries:
         if isinstance(self.value, ValueError):
@@ -230,7 +223,7 @@ class Item(Record):
                 entries.append((key, Field("" if value is None else str(value).strip())))
             elif key.endswith("COMMENT"):
                 entries += [(key, Field(str(line))) for line in value]
-            else:  # a vector
+            else:  # The list is a vector.
                 entries.append((key, Field(" ".join(map(str, value)))))
         return with_points(entries)
 
@@ -274,7 +267,7 @@ def _unwrapped(value: Any) -> Iterator[Any]:
             yield from _unwrapped(item)
     elif _holds_records(value) and not _is_record(value):
         yield from _unwrapped([inner for inner in value.values() if _holds_records(inner)])
-    elif not (isinstance(value, dict) and list(value.values()) == [[]]):  # a wrapper with nothing in it
+    elif not (isinstance(value, dict) and list(value.values()) == [[]]):  # An empty wrapper is left out.
         yield value
 
 
@@ -291,8 +284,8 @@ def _holds_records(value: Any) -> bool:
 # Tables: rows under a header, with commas, semicolons, tabs or bars between the cells
 
 _DELIMITERS = ",;\t|"
-_LEAST_COLUMNS = 3  # a line of prose may have two parts
-_COLUMN = re.compile(r"(.*?)\s*(?:[\[(]([^][()]*)[])])?", re.DOTALL)  # a name, and perhaps a unit in brackets
+_LEAST_COLUMNS = 3  # A line of prose may have two parts.
+_COLUMN = re.compile(r"(.*?)\s*(?:[\[(]([^][()]*)[])])?", re.DOTALL)  # A unit in brackets may follow the name.
 
 
 @dataclass(frozen=True)
@@ -301,7 +294,7 @@ class Row(Record):
 
     text: str
     delimiter: str
-    columns: tuple[Field, ...]  # each one's keyword and unit
+    columns: tuple[Field, ...]  # Each holds a column's keyword and unit.
 
     def keywords(self) -> Iterable[str]:
         return (column.text for column in self.columns)
@@ -350,7 +343,7 @@ def _rows_under(header: str, delimiter: str, lines: Iterator[str]) -> Iterator[R
     while ahead:
         count = _lines_in_row(ahead, delimiter, len(columns))
         row = "\n".join(ahead[:count])
-        if row != header and not row.startswith("#"):  # tables that were joined repeat their header
+        if row != header and not row.startswith("#"):  # Tables that were joined repeat their header.
             yield Row(row, delimiter, columns)
         ahead = [*ahead[count:], *islice(lines, count)]
 

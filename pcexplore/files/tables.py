@@ -73,8 +73,8 @@ def read_tracss(record: Record) -> Scenario:
 
 # ESA's Kelvins table (the Collision Avoidance Challenge). T_ marks the primary's columns, and C_ the secondary's.
 
-_NEARLY_CIRCULAR = 0.05  # the largest eccentricity at which the radius and the speed are within 5% of a circle's
-_SINGLE_PRECISION = 1e-6  # the table prints ten digits, but its correlations pass ±1 in the seventh
+_NEARLY_CIRCULAR = 0.05  # Up to this eccentricity, the radius and the speed are within 5% of a circle's.
+_SINGLE_PRECISION = 1e-6  # The table prints ten digits, but its correlations pass ±1 in the seventh.
 
 
 def read_kelvins(record: Record) -> Scenario:
@@ -120,7 +120,7 @@ def _kelvins_covariance(row: Section, letter: str) -> tuple[Array, Array]:
     """The 6×6 covariance σᵢ ρᵢⱼ σⱼ, and its rounding. Some rows have no velocity terms, which are then zero."""
     count = 6 if any(row.has(f"{letter}_C{AXES[i]}_{AXES[j]}") for i in range(3, 6) for j in range(3)) else 3
     deviations, correlation = np.zeros(6), np.eye(6)
-    digits = np.zeros((6, 6))  # each term's rounding, as a share of the term
+    digits = np.zeros((6, 6))  # This is each term's rounding, as a share of the term.
     for i in range(count):
         key = f"{letter}_SIGMA_{AXES[i]}"
         deviation = row.number(key, "m" if i < 3 else "m/s")
