@@ -26,7 +26,7 @@ _DASHES = ("solid", "dash", "dot", "dashdot")
 
 def _methods(records: Sequence[Record]) -> list[Method]:
     """Those with results in the records. "tilted" is the moment method again, tilted to the radius."""
-    tilted = replace(METHODS["moments"], name=TILTED, title="Tilted moments", colour=style.TILTED, marker="star")
+    tilted = replace(METHODS["moments"], name=TILTED, title="Tilted moments", colour=style.REFERENCE, marker="star")
     present = {name for entry in records for name in entry.get("results", {})}
     return sorted((one for one in (*in_page_order(), tilted) if one.name in present), key=lambda one: one.rank)
 
@@ -75,8 +75,9 @@ def predicted_against_true(records: Sequence[Record], truth: str = "mc") -> go.F
     true = _pcs(records, truth)
     kept = true > NEGLIGIBLE
     ends = np.array([true[kept].min(initial=1e-3) / 30, 3])
-    band = np.r_[ends, ends[::-1]], np.r_[ends / 10, ends[::-1] * 10]
-    traces = [style.area("Within a factor of ten", *band, style.COLOURS["mc"], 0.18, meta=style.GUIDE)]
+    traces = [
+        style.band("Within a factor of ten", ends, ends / 10, ends * 10, style.COLOURS["mc"], 0.18, meta=style.GUIDE)
+    ]
     labels = [_case(entry) for entry, is_kept in zip(records, kept, strict=True) if is_kept]
     for method in _compared(records, truth):
         predicted = np.maximum(_pcs(records, method.name)[kept], 1.3 * ends[0])

@@ -23,6 +23,7 @@ from ..orbits.kepler import period_s
 from ..scenario.burn import burn_time_s
 from ..scenario.model import Scenario, require_scenario
 from . import style
+from .style import probability_text
 
 _GRID = 100  # Times, and sizes of burn. A map then has about one point for every three pixels of its height.
 _DECADES_BELOW = 2  # The colours go this far below the target. Any lower Pc is as good as zero for the decision.
@@ -64,7 +65,7 @@ def burn_map(
     if largest_mps is None:
         largest_mps = _fitting_size(scenario, before_s, target)
     delta_v = positive("largest_mps", largest_mps) * np.linspace(-1, 1, _GRID + 1)
-    pc = burns.pc_2d(scenario, before_s, delta_v)  # (times, sizes)
+    pc = burns.pc_2d(scenario, before_s, delta_v)  # The shape is (times, sizes).
     floor, no_burn = max(target / 10**_DECADES_BELOW, NEGLIGIBLE / 10), _GRID // 2
     forwards, backwards = (_first_safe(delta_v[no_burn::way], pc[:, no_burn::way], target) for way in (1, -1))
     fault = _fault(scenario, before_s, delta_v, pc, (forwards, backwards), floor)
@@ -77,22 +78,20 @@ def burn_map(
         _contour(f"Target: Pc = {target:g}", pc, target, style.INK, "solid") | place,
         style.curve("No burn", orbits[[0, -1]], [0, 0], style.INK, 1, "dot", meta=style.GUIDE, hoverinfo="skip"),
     ]
-    remark = f"{fault} The function least_burn is sound here."
+    remark = f"✗ Do not trust this map. {fault} The function least_burn is sound here."
     if not fault:
         now = pc[-1, no_burn]
         if now > floor and np.nanmax(pc) > (1 + TOLERANCE) * now:
             traces.append(_contour("Higher Pc than with no burn", pc, 1.01 * now, "#3D0A0A", "dash") | place)
         least = np.where(np.isnan(backwards) | (forwards <= -backwards), forwards, backwards)
         traces.append(style.dots("Least burn", orbits, per_mps * least, _LEAST))
-        remark = f"With no burn, Pc is {_brief(now)}. Spot checks by importance sampling agree with this map."
+        remark = (
+            f"With no burn, Pc is {probability_text(now, 2)}. Spot checks by importance sampling agree with this map."
+        )
     x_title = f"Time of the burn, in orbits before closest approach (one orbit is {orbit_s / 60:,.0f} min)"
     x = style.axis(x_title, ends=(orbits[-1], 0), dtick=0.5 if orbits[-1] <= 6 else None)
     y = style.axis(f"Burn along the track ({unit})", ends=per_mps * delta_v[[0, -1]], zeroline=False)
     return style.titled(style.figure(traces, x, y, height=460, showlegend=True), remark)
-
-
-def _brief(pc: float) -> str:
-    return "negligible" if pc < NEGLIGIBLE else f"{pc:.1e}"
 
 
 def _heatmap(pc: Array, floor: float, target: float, unit: str, doubtful: bool) -> style.Trace:
@@ -180,8 +179,8 @@ def _fault(
         agrees = truth.trusted and (1 - TOLERANCE) * low <= flat <= (1 + TOLERANCE) * high
         if not agrees and max(flat, high) > floor:
             where = f"After a burn of {burn:.2g} m/s" if burn else "With no burn"
-            other = f"it is {_brief(truth.pc or high)}" if truth.trusted else "that cannot be checked"
-            return f"✗ Do not trust this map. {where}, Pc is {_brief(flat)} in 2D, but by importance sampling {other}."
+            other = f"it is {probability_text(truth.pc or high, 2)}" if truth.trusted else "that cannot be checked"
+            return f"{where}, Pc is {probability_text(flat, 2)} in 2D, but by importance sampling {other}."
     return ""
 
 

@@ -12,14 +12,11 @@ from ..methods import METHODS, TRUTH
 from ..methods.estimate import NEGLIGIBLE
 from . import style
 from .frame import OUT_OF_REACH
-from .style import COLOURS, Chart, Trace
+from .style import COLOURS, Chart
 
 LEGEND = "Blue cells are too low and orange cells are too high. ✓ is within 0.5%, and “< 0” is a negative Pc."
-_BELOW = 300  # the Pc axis reaches this many times below the least Pc that it must show, so that the slopes show
-_STRAY = 1e-6  # a method that is further below the truth than this leaves the plot, or it would squash the rest
-_TOP = 2  # of the Pc axis, so that a curve at 1 is in view
-_LEAST_COEFFICIENT = 1e-8  # a smaller one changes nothing that can be seen
-# From too low to too high, pale enough for dark text.
+_LEAST_COEFFICIENT = 1e-8  # A smaller coefficient changes nothing that can be seen.
+# These colours run from too low to too high, and are pale enough for dark text.
 _SCALE = [[0, "#4F9FD8"], [0.35, "#B9DAF1"], [0.5, "#F4F6F4"], [0.65, "#F6C9A0"], [1, "#E8802F"]]
 
 
@@ -34,12 +31,6 @@ def radii_about(radius_m: float) -> Array:
     """Whole decades about the radius, so that small changes to it reuse the curves."""
     decade = round(float(np.log10(radius_m)))
     return np.logspace(decade - 1, decade + 2, 37)
-
-
-def _band(name: str, radii_m: Array, band: Band, colour: str, opacity: float, legend: bool) -> Trace:
-    known = np.isfinite(band.low) & np.isfinite(band.high)
-    x, y = np.r_[radii_m[known], radii_m[known][::-1]], np.r_[band.low[known], band.high[known][::-1]]
-    return style.area(name, x, y, colour, opacity, showlegend=legend)
 
 
 def pc_against_radius(
@@ -59,51 +50,38 @@ def pc_against_radius(
     mark = f"{style.brief(radius_m)} m"
     if truth is not None and truth < NEGLIGIBLE:
         mark = f"Pc is negligible at {mark}"
-        truth = truth if truth > OUT_OF_REACH**2 else None  # so many decades would leave nothing to read
+        truth = truth if truth > OUT_OF_REACH**2 else None  # So many decades would leave nothing to read.
     at_radius = [np.interp(radius_m, radii_m, values) for values in curves.values()]
-    kept = [value for value in at_radius if value > (truth * _STRAY if truth else NEGLIGIBLE)]
-    least = min([*kept, truth] if truth else kept, default=1e-9)
-    floor = 10 ** np.floor(np.log10(np.clip(least, 1e-300, 1) / _BELOW))
-    traces = []
-    if bounds:
-        traces.append(_band("Moment bounds", radii_m, bounds, COLOURS["moments"], 0.16, True))
+    level = truth or min((value for value in at_radius if NEGLIGIBLE < value <= 1), default=NEGLIGIBLE)
+    # Whole decades are taken, so that the axis seldom moves. A curve at 1 is kept off the top edge.
+    ends = 10.0 ** (round(math.log10(level)) - style.DECADES), 2
+    traces = [style.band("Moment bounds", radii_m, *bounds, COLOURS["moments"], 0.16)] if bounds else []
     if sampling:
-        traces.append(_band("Monte Carlo's 95% interval", radii_m, sampling, COLOURS["mc"], 0.25, False))
-    for method in sorted(METHODS.values(), key=lambda method: -method.width):  # so that thin lines lie on top
+        traces.append(
+            style.band("Monte Carlo's 95% interval", radii_m, *sampling, COLOURS["mc"], 0.25, showlegend=False)
+        )
+    for method in sorted(METHODS.values(), key=lambda method: -method.width):  # Thin lines then lie on top.
         if (values := curves.get(method.name)) is not None:
             values = np.where((values > 0) & (values < 1.5), values, np.nan)
             look = method.colour, method.width, method.dash
-            traces.append(style.curve(method.short_title, radii_m, values, *look, legendrank=method.rank))
-    traces.append(
-        style.curve("Radius", [radius_m] * 2, [floor, _TOP], style.COLLISION, 2, showlegend=False, meta=style.GUIDE)
-    )
+            traces.append(style.curve(method.title, radii_m, values, *look, legendrank=method.rank))
+    traces.append(style.curve("Radius", [radius_m] * 2, ends, style.COLLISION, 2, showlegend=False, meta=style.GUIDE))
     foot = {"x": math.log10(radius_m), "xanchor": "left", "yref": "paper", "y": 0, "yanchor": "bottom"}
     if truth:
         traces.append(style.dots("True Pc", [radius_m], [truth], COLOURS[TRUTH], 11, showlegend=False))
     x = style.plain_axis("Collision radius (m)", True, radii_m[[0, -1]])
     legend = style.LEGEND | {"font": {"size": 10}}
-    y = style.axis("Collision probability, Pc", True, (floor, _TOP))
+    y = style.axis("Collision probability, Pc", True, ends)
     return style.chart(traces, x, y, showlegend=True, legend=legend, annotations=[style.label(mark, **foot)])
 
 
 def coefficients(series: Density) -> Chart:
     """The size of each coefficient. They fall away in a series that converges."""
-    sizes = np.abs(series.coefficients)
-    bars = {
-        "type": "bar",
-        "x": np.arange(sizes.size),
-        "y": sizes,
-        "marker": {"color": style.COLOURS["moments"]},
-        "name": "Size of the coefficient",
-    }
-    top = max(10, 2 * sizes.max())
+    sizes, marker = np.abs(series.coefficients), {"color": COLOURS["moments"]}
+    bars = {"type": "bar", "name": "Size of the coefficient", "x": np.arange(sizes.size), "y": sizes, "marker": marker}
     x = style.axis("Term, i", dtick=1 if sizes.size < 10 else 2, zeroline=False)
-    return style.chart(
-        [bars],
-        x,
-        style.axis("Coefficient |C<sub>i</sub>|", True, (_LEAST_COEFFICIENT, top)),
-        margin={"l": 56, "r": 8, "t": 8, "b": 46},
-    )
+    y = style.axis("Coefficient |C<sub>i</sub>|", True, (_LEAST_COEFFICIENT, max(10, 2 * sizes.max())))
+    return style.chart([bars], x, y)
 
 
 def ratio_text(ratio: float) -> str:
@@ -143,11 +121,11 @@ def error_map(
     cells = {
         "type": "heatmap",
         "name": "Pc ÷ true Pc",
-        "meta": {"columns": list(columns), "rows": list(rows), "values": ratios.tolist()},  # for the CSV
-        "z": (np.sign(decades) * np.sqrt(np.abs(decades) / 2)).tolist(),  # the root makes 10% visible beside ×100
+        "meta": {"columns": list(columns), "rows": list(rows), "values": ratios.tolist()},  # The CSV needs these.
+        "z": (np.sign(decades) * np.sqrt(np.abs(decades) / 2)).tolist(),  # The root makes 10% visible beside ×100.
         "text": [[ratio_text(ratio) for ratio in row] for row in ratios.tolist()],
         "texttemplate": "%{text}",
-        "textfont": {"color": "#16202A"},  # with no size, it is fitted to the cells
+        "textfont": {"color": "#16202A"},  # With no size, the text is fitted to the cells.
         "customdata": [[_spelt_out(ratio) for ratio in row] for row in ratios.tolist()],
         "hovertemplate": "%{customdata}<extra></extra>",
         "colorscale": _SCALE,
@@ -172,4 +150,4 @@ def error_map(
     if chosen:
         corners = {"x0": chosen[0] - 0.5, "x1": chosen[0] + 0.5, "y0": chosen[1] - 0.5, "y1": chosen[1] + 0.5}
         shapes.append({"type": "rect", "line": {"color": style.COLOURS["importance"], "width": 3}} | corners)
-    return style.chart([cells], x, y, shapes=shapes, margin={"l": 48, "r": 8, "t": 6, "b": 48})
+    return style.chart([cells], x, y, shapes=shapes)

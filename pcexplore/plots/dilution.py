@@ -19,15 +19,14 @@ from ..encounter.cloud import cloud_of
 from ..methods import METHODS, TRUTH, dilution, probability
 from ..methods.dilution import MaximumPc
 from ..methods.estimate import NEGLIGIBLE
+from ..methods.verdict import TOLERANCE
 from ..scenario.model import Scenario
 from . import style
 from .style import Chart, label, titled
 
-_AGREEMENT = 0.15  # between 2D and a sampled Pc: several times the sampling error
-_MATTERS = 0.1  # of the greatest Pc: lower samples do not decide where the peak is
-_NEAR_PEAK = 0.9  # of the greatest Pc: the peak is too flat to say on which side such a case lies
-_SURE = 0.99  # a greatest Pc above this means that the nominal paths collide
-_DECADES_SHOWN = 4  # below the peak, or more to show the scenario's own Pc
+_AGREEMENT = 0.15  # The 2D Pc must be this close to a sampled one, which is several times the sampling error.
+_MATTERS = 0.1  # Samples below this share of the greatest Pc do not decide where the peak is.
+_SURE = 0.99  # A greatest Pc above this means that the nominal paths collide.
 _MARK = style.COLOURS["moments"]
 
 
@@ -35,11 +34,11 @@ class Sweep(NamedTuple):
     """A scenario's Pc at other scales."""
 
     scenario: Scenario
-    own_pc: float  # the true Pc at the scenario's scale, or NaN if it is not firm
+    own_pc: float  # This is the true Pc at the scenario's scale, or NaN if it is not firm.
     scales: Array
     sampled: Array
-    plane: MaximumPc | None  # where 2D applies
-    peak: tuple[float, float] | None  # the scale and Pc, where they are firm
+    plane: MaximumPc | None  # It is None where 2D does not apply.
+    peak: tuple[float, float] | None  # These are its scale and its Pc, if they are firm.
     plane_holds: bool
 
 
@@ -81,13 +80,14 @@ def remark(found: Sweep) -> str:
     if not found.peak:
         return "No clear peak was found, so it is not known whether this case is diluted."
     (scale, pc), own = found.peak, found.scenario.scale
+    near_peak = found.own_pc > (1 - TOLERANCE) * pc  # The peak is too flat to say on which side such a case lies.
     if pc > _SURE:
-        verdict = "not diluted" if found.own_pc > _NEAR_PEAK else "diluted"
+        verdict = "not diluted" if near_peak else "diluted"
         return f"This case is {verdict}: the nominal paths collide, so smaller errors would take Pc to 1."
     if pc < NEGLIGIBLE:
         return "Pc is negligible even at its peak, so dilution hides no risk."
     greatest = f"about {pc:.1e}"
-    if found.own_pc > _NEAR_PEAK * pc:
+    if near_peak:
         return f"This case is near the peak of {greatest}: much smaller or larger errors would lower Pc."
     factor = _factor(max(own / scale, scale / own), found.plane_holds)
     if own > scale:
@@ -115,8 +115,8 @@ def draw(found: Sweep) -> Chart:
     low, high = min(found.scales[0], own) / 2, max(found.scales[-1], own) * 3
     traces = _curves(found, low, high)
     top = max(np.max(trace["y"], initial=NEGLIGIBLE) for trace in traces)
-    floor = min(top / 10**_DECADES_SHOWN, found.own_pc / 10 if found.own_pc > NEGLIGIBLE else 1)
-    top *= (top / floor) ** 0.18  # room for a label
+    floor = min(top / 10**style.DECADES, found.own_pc / 10 if found.own_pc > NEGLIGIBLE else 1)
+    top *= (top / floor) ** (2 * style.ROOM)  # The peak's label needs room too.
     upright = [own, own], [floor, found.own_pc if found.own_pc > floor else top]
     traces.append(style.curve("This case", *upright, _MARK, 1, "dot", showlegend=False, meta=style.GUIDE))
     if found.own_pc > floor:

@@ -18,23 +18,16 @@ from ..arrays import Array
 from ..encounter.cloud import Cloud
 from ..orbits.dynamics import propagate
 from ..orbits.kepler import MU, period_s
-from .passes import Passes
+from .passes import PARTED, Passes
+from .style import ROOM
 
-_SHOWN = 0.99  # the share of typical samples that a view must hold
-_MARGIN = 1.15  # keeps the outermost of those off the edge
-_FOLLOW = 0.6  # how far a view widens with its cloud: at 1 the cloud would never seem to grow
-_EXACT_M = 1e-6  # a smaller cloud is rounding noise, and gets a view as large as the radius
-_ROOM = 4 / 3  # above 1, so that hypot(_ROOM × size, separation / _ROOM) holds both clouds of the pass
-_NEAR = 0.2  # of the distance from the Earth's centre: further apart, the objects share no horizontal plane
-_FRAMES_AN_ORBIT = 24  # enough for a cloud to turn smoothly
-_JUMPS = 8  # the most frames between the first orbit and the last
-_JUMP_BEATS = 4  # a frame that skips whole orbits lasts this many others
-_WINDOW_STEP = 0.2  # of `_change` between frames
-_WINDOW_FRAMES = (60, 150)  # the fewest and the most: the window plays for 4 to 10 seconds
-_TRIAL_TIMES = 300  # on which `_change` is integrated: evenly, and again on each side of the pass
-_SHORTEST_S = 1e-7  # the fastest pass moves about a millimetre in this time
-_LINGER = 3  # the film runs this many times slower again while the clouds overlap
-_PARTED = 2.5  # a brief pass is over when the objects are this many cloud sizes apart
+_SHOWN = 0.99  # A view must hold this share of the typical samples.
+_EXACT_M = 1e-6  # A smaller cloud is rounding noise, and gets a view as large as the radius.
+_NEAR = 0.2  # Further apart than this share of their distance from the Earth's centre, objects share no horizontal.
+_FRAMES_AN_ORBIT = 24  # With so many, a cloud turns smoothly.
+_JUMP_BEATS = 4  # A frame that skips whole orbits lasts as long as this many others.
+_WINDOW_FRAMES = 120  # The window then plays for 8 seconds.
+_LINGER = 3  # The film runs this many times slower again while the clouds overlap.
 
 
 class Orbits(NamedTuple):
@@ -43,7 +36,7 @@ class Orbits(NamedTuple):
     centre_m: Array
     now_m: Array
     ahead_m: Array
-    advance: Array  # of θ, the eccentric anomaly, from each frame to the next
+    advance: Array  # The eccentric anomaly θ grows by this much from each frame to the next.
 
 
 @dataclass(frozen=True)
@@ -52,7 +45,7 @@ class Shapes:
 
     points_m: Array
     half_view_m: Array
-    turn_radius_m: Array  # of the nominal path
+    turn_radius_m: Array  # This is the nominal path's radius of curvature.
 
     @cached_property
     def in_view(self) -> Array:
@@ -65,11 +58,11 @@ class Pass:
     """Both clouds about the nominal primary, along its velocity and sideways or upwards."""
 
     points_m: Array
-    path_m: Array  # of the nominal secondary
-    half_view_m: Array  # about the middle of the two
-    near: Array  # whether a frame is worth showing so
+    path_m: Array  # This is where the nominal secondary is.
+    half_view_m: Array  # The view is centred between the two objects.
+    near: Array  # It says whether each frame is worth showing in this view.
     from_above: bool
-    to_scale: bool  # in a slow encounter the clouds lie side by side, and only a magnified view parts them
+    to_scale: bool  # In a slow encounter the clouds lie side by side, and only a magnified view parts them.
 
     @cached_property
     def in_view(self) -> Array:
@@ -80,11 +73,11 @@ class Pass:
 class Film(NamedTuple):
     """The frames' times, and the three views: the orbits, each cloud's shape, and the meeting of the two."""
 
-    times_s: Array  # from the middle of the window
-    beats: Array  # when each frame is shown, at an even pace
-    climax: int  # the frame of a typical collision, or else of the nominal closest approach
-    window_from: int  # the first frame in the window
-    apart_m: Array  # the nominal objects
+    times_s: Array  # They count from the middle of the window.
+    beats: Array  # Each frame is shown at its beat, and the beats pass at an even pace.
+    climax: int  # This is the frame of a typical collision, or else of the nominal closest approach.
+    window_from: int  # This is the first frame in the window.
+    apart_m: Array  # The nominal objects are this far apart.
     radius_m: float
     samples: Passes
     orbits: Orbits
@@ -94,7 +87,7 @@ class Film(NamedTuple):
 
 def film(cloud: Cloud, radius_m: float, samples: Passes) -> Film:
     """Follow the samples through every frame, and lay out the three views of them."""
-    inputs = np.hstack([np.zeros((len(cloud.laws), 1)), samples.inputs])  # the nominal goes first
+    inputs = np.hstack([np.zeros((len(cloud.laws), 1)), samples.inputs])  # The nominal goes first.
     middle = np.array(cloud.states(inputs))
     size_m = max(_reach(middle[:, :3, 1:] - middle[:, :3, :1], samples).max(), radius_m)
     times, beats, climax = _frame_times(cloud, samples, size_m)
@@ -104,7 +97,7 @@ def film(cloud: Cloud, radius_m: float, samples: Passes) -> Film:
     apart_m = np.linalg.norm(nominal[1, :, :3] - nominal[0, :, :3], axis=-1)
     shapes = _shapes(nominal, axes, positions[..., 1:] - positions[..., :1], samples, radius_m)
     near = apart_m < _NEAR * np.linalg.norm(nominal[0, :, :3], axis=-1)
-    if cloud.is_brief:  # earlier orbits may bring the objects close too, but that is another encounter
+    if cloud.is_brief:  # Earlier orbits may bring the objects close too, but that is another encounter.
         near[: np.flatnonzero(~near[:climax]).max(initial=0)] = False
     near[climax] = True
     meeting = _meeting(axes[0] @ (positions - positions[0, ..., :1]), samples, radius_m, near, cloud.is_brief)
@@ -121,13 +114,14 @@ def _follow(cloud: Cloud, inputs: Array, times_s: Array) -> Array:
     return np.array(np.split(np.array(frames), 2, axis=-1))
 
 
-def _unit(vectors: Array) -> Array:
+def unit(vectors: Array) -> Array:
+    """Each vector along the last axis, scaled to length 1."""
     return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
 
 
 def _path_axes(states: Array) -> Array:
     """Rows along the velocity, upwards in the orbit's plane, and sideways."""
-    along, sideways = _unit(states[..., 3:]), _unit(np.cross(states[..., :3], states[..., 3:]))
+    along, sideways = unit(states[..., 3:]), unit(np.cross(states[..., :3], states[..., 3:]))
     return np.stack([along, np.cross(along, sideways), sideways], axis=-2)
 
 
@@ -158,7 +152,8 @@ def _shapes(nominal: Array, axes: Array, offsets_m: Array, samples: Passes, radi
     so_far, ever = np.maximum.accumulate(reach, axis=1), reach.max(axis=1, keepdims=True)
     r, v = nominal[..., :3], nominal[..., 3:]
     pull_across = MU * np.sum(r * axes[:, :, 1], axis=-1) / np.linalg.norm(r, axis=-1) ** 3
-    return Shapes(points, _MARGIN * so_far**_FOLLOW * ever ** (1 - _FOLLOW), np.sum(v * v, axis=-1) / pull_across)
+    # A view widens more slowly than its cloud, which otherwise would never seem to grow.
+    return Shapes(points, (1 + ROOM) * np.sqrt(so_far * ever), np.sum(v * v, axis=-1) / pull_across)
 
 
 def _meeting(positions_m: Array, samples: Passes, radius_m: float, near: Array, brief: bool) -> Pass:
@@ -168,11 +163,11 @@ def _meeting(positions_m: Array, samples: Passes, radius_m: float, near: Array, 
     flat = positions_m[:, :, [0, 2 if from_above else 1]]
     size_m = np.maximum(_reach(flat[..., 1:] - flat[..., :1], samples).max(axis=0), radius_m)
     path = flat[1, ..., 0]
-    # A smooth version of size + half the separation, and never less than that.
-    half_view = np.hypot(_ROOM * size_m, path / _ROOM)
+    # This is a smooth bound on the size plus half the separation, since a + b ≤ √2 hypot(a, b).
+    half_view = math.sqrt(2) * np.hypot(size_m, path / 2)
     if brief:
         half_view[:] = half_view.max(axis=1, keepdims=True)
-    else:  # or the view would breathe with every orbit
+    else:  # Otherwise the view would widen and narrow with every orbit.
         half_view[:, 1] = half_view[near, 1].max()
     return Pass(flat[..., 1:], path, half_view, near, from_above, brief)
 
@@ -198,7 +193,7 @@ def _lead_times(start: float, end: float, period: float) -> Array:
     step, orbits = period / _FRAMES_AN_ORBIT, math.floor((end - start) / period)
     if orbits < 2:
         return np.arange(start, end - step / 2, step)
-    jumps = start + period * np.unique(np.geomspace(1, orbits, _JUMPS).round())
+    jumps = start + period * np.append(2 ** np.arange(math.ceil(math.log2(orbits))), orbits)  # Each doubles the time.
     first = start + step * np.arange(_FRAMES_AN_ORBIT)
     return np.concatenate([first, jumps[:-1], np.arange(jumps[-1], end - step / 2, step)])
 
@@ -206,15 +201,17 @@ def _lead_times(start: float, end: float, period: float) -> Array:
 def _window_times(cloud: Cloud, start: float, last_hit_s: float, size_m: float, period: float) -> Array:
     """Times at even steps of how much the picture changes."""
     edge, closest_s = cloud.half_window_s, float(cloud.nominal.time_s)
-    near = np.geomspace(_SHORTEST_S, 2 * edge, _TRIAL_TIMES)
-    times = np.concatenate([np.linspace(start, edge, _TRIAL_TIMES), closest_s - near, closest_s + near])
+    # The change is integrated on even times, and on closer ones about the pass, down to the quickest possible crossing.
+    crossing_s = size_m / np.linalg.norm(cloud.nominal_states[3:], axis=0).sum()
+    near = np.geomspace(crossing_s / _WINDOW_FRAMES, 2 * edge, _WINDOW_FRAMES)
+    times = np.concatenate([np.linspace(start, edge, _WINDOW_FRAMES), closest_s - near, closest_s + near])
     times = np.unique(np.clip(times, start, edge))
     first, second = (propagate(cloud.forces, np.tile(s[:, None], times.size), times) for s in cloud.nominal_states.T)
     apart_m, speed_mps = np.linalg.norm((second - first).reshape(2, 3, -1), axis=1)
     change = _change(times, apart_m, speed_mps, size_m, period)
-    over = (times > max(last_hit_s, closest_s)) & (apart_m > _PARTED * max(size_m, apart_m.min()))
+    over = (times > max(last_hit_s, closest_s)) & (apart_m > PARTED * max(size_m, apart_m.min()))
     total = change[over][0] if cloud.is_brief and over.any() else change[-1]
-    return np.interp(np.linspace(0, total, int(np.clip(total / _WINDOW_STEP, *_WINDOW_FRAMES))), change, times)
+    return np.interp(np.linspace(0, total, _WINDOW_FRAMES), change, times)
 
 
 def _change(times: Array, apart_m: Array, speed_mps: Array, size_m: float, period: float) -> Array:

@@ -17,21 +17,15 @@ from ..checks import choice, number
 from ..density.base import Density
 from ..density.moments import Moments
 from . import style
+from .style import ROOM, VISIBLE
 
 AXES = ("auto", "linear", "log", "loglog")
-OUT_OF_REACH = 1e-30  # a smaller probability is not worth the decades that it would take to show
-INSIDE = 4  # a logarithmic axis starts this many times below the threshold, so that the region has some width
-_LEVELS = (np.arange(4000) + 0.5) / 4000  # of the quantiles that replace samples: enough for a smooth histogram
-_FEWEST_BINS, _MOST_BINS = 26, 70  # for the few samples of a tail, and as many as the eye can tell apart
-_MARGIN = 0.15  # beyond the typical values, as a share of their span
-# On linear axes a region shows if it has this share of the probability, and this much of the width.
-_VISIBLE_SHARE, _VISIBLE_WIDTH = 0.02, 0.03
-_FIRM_COUNT = 8  # a bin with fewer samples is too noisy to set the height of the plot
-_DWARFING = 4  # beside a peak this many times as high, a shape is too flat to judge
-_FLAT = 0.005  # of a peak: a lower density looks like zero
-# The room about the highest bar, for a curve that overshoots or goes negative: as multiples of it on a linear axis,
-# and on a logarithmic one as a factor below the lowest bar and a share of the decades.
-_LINEAR_ROOM, _LOG_ROOM_BELOW, _LOG_ROOM_ABOVE = (-0.1, 1.3), 20, 0.15
+OUT_OF_REACH = 1e-30  # A smaller probability is not worth the decades that it would take to show.
+INSIDE = 4  # A logarithmic axis starts this many times below the threshold, so that the region has some width.
+_LEVELS = (np.arange(4000) + 0.5) / 4000  # Quantiles at these levels replace samples, and give a smooth histogram.
+_MOST_BINS = 64  # The eye cannot tell more apart.
+_FIRM_COUNT = 8  # A bin with fewer samples is too noisy to set the height of the plot.
+_DWARFING = 4  # Beside a peak this many times as high, a shape is too flat to judge.
 
 
 class Region(NamedTuple):
@@ -74,7 +68,6 @@ class Frame:
     region: Region | None = None
     axes: str = "linear"
     root: bool = False
-    unit: str = ""  # of what is drawn
 
     def shown(self, values: Any) -> Any:
         """Where values of the quantity lie on the horizontal axis. `original` is the inverse."""
@@ -97,7 +90,7 @@ def distance_frame(radius_m: float, root: bool, axes: str) -> Frame:
     """For the density of D² in an encounter."""
     region, unit = collision_region(radius_m), "m" if root else "m²"
     title = "Distance at closest approach, D" if root else "Squared closest distance, D²"
-    return Frame(f"{title} ({unit})", f"Probability density (1/{unit})", region, choice("axes", axes, AXES), root, unit)
+    return Frame(f"{title} ({unit})", f"Probability density (1/{unit})", region, choice("axes", axes, AXES), root)
 
 
 def plain_frame(density: Density, label: str, threshold: float | None, axes: str) -> Frame:
@@ -114,8 +107,8 @@ def plain_frame(density: Density, label: str, threshold: float | None, axes: str
 class Window(NamedTuple):
     """The part of a density that is in view."""
 
-    frame: Frame  # with "auto" settled
-    edges: Array  # of the bins
+    frame: Frame  # Its axes are never "auto".
+    edges: Array  # These are the edges of the bins.
     bottom: float
     top: float
 
@@ -125,24 +118,16 @@ class Window(NamedTuple):
 
     @property
     def region_ends(self) -> tuple[float, float] | None:
-        """Of the part of the region that is in view, if any is."""
+        """The ends of the part of the region that is in view, if any is."""
         if not (region := self.frame.region):
             return None
         start, end = np.clip(self.frame.shown(np.array([region.low, region.high])), self.edges[0], self.edges[-1])
         return (start, end) if start < end else None
 
-    def grid(self, count: int = 400) -> Array:
-        """Where to evaluate a curve. It leaves out the ends, where a density may be infinite."""
+    def grid(self) -> Array:
+        """The middles of 400 steps, at which to evaluate a curve. At the ends a density may be infinite."""
         spaced = np.geomspace if self.frame.axes == "loglog" else np.linspace
-        return spaced(self.edges[0], self.edges[-1], 2 * count + 1)[1::2]
-
-    def with_room_for(self, samples: Array) -> "Window":
-        """Taller, if the histogram of these sorted samples would leave a linear plot, but not so as to flatten it."""
-        peak = _heights(self.frame, samples, self.edges, None).max() if samples.size else 0.0
-        if self.log or peak <= self.top:
-            return self
-        factor = min(_LINEAR_ROOM[1] * peak / self.top, _DWARFING)
-        return self._replace(bottom=factor * self.bottom, top=factor * self.top)
+        return spaced(self.edges[0], self.edges[-1], 801)[1::2]
 
 
 def quantiles_of(density: Density | None) -> Array:
@@ -169,14 +154,13 @@ def _ends(frame: Frame, typical: Array) -> tuple[float, float]:
     long_tailed = not frame.root and typical[0] >= 0
     low, high = frame.shown(np.quantile(typical, [0.0005, 0.99 if long_tailed else 0.999]))
     span = max(high - low, 1e-6 * abs(high), 1e-12)
-    low, high = low - _MARGIN * span, high + _MARGIN * span
     if frame.region:
         mark, reach = frame.shown(frame.region.threshold), 2 * span if frame.axes == "linear" else 6 * span
         if frame.region.is_upper and mark < high + reach:
-            high = max(high, mark + _MARGIN * span)
+            high = max(high, mark)
         elif not frame.region.is_upper and mark > low - reach:
-            low = min(low, mark - _MARGIN * span)
-    return 0.0 if typical[0] >= 0 and low < 2 * _MARGIN * span else low, high
+            low = min(low, mark)
+    return 0.0 if typical[0] >= 0 and low < span / 2 else low - ROOM * span, high + ROOM * span
 
 
 def _visible_share(region: Region, typical: Array, tilted: Moments | None) -> float:
@@ -195,26 +179,21 @@ def _settled(frame: Frame, typical: Array, tilted: Moments | None, probability: 
     low, high = _ends(linear, typical)
     mark = frame.shown(region.threshold)
     width = high - mark if region.is_upper else mark - low
-    if _visible_share(region, typical, tilted) >= _VISIBLE_SHARE and width >= _VISIBLE_WIDTH * (high - low):
+    if _visible_share(region, typical, tilted) >= VISIBLE and width >= VISIBLE * (high - low):
         return linear
     decades_apart = not region.is_upper and 0 < mark < high / INSIDE and typical[0] >= 0
     return replace(frame, axes="loglog" if decades_apart else "log")
 
 
-def _edges(frame: Frame, typical: Array, bins: int, floor: float | None) -> Array:
-    """The edges of the bins, evenly spaced on the screen, and carried on to the left as far as `floor`."""
+def _edges(frame: Frame, typical: Array, bins: int) -> Array:
+    """The edges of the bins, evenly spaced on the screen."""
     low, high = _ends(frame, typical)
     mark = frame.shown(frame.region.threshold) if frame.region else high
-    if frame.axes == "loglog":
-        start = frame.shown(np.quantile(typical[typical > 0], 0.1))
-        start = min(start, mark if mark > 0 else start) / (INSIDE if frame.root else INSIDE**2)
-        low, high, mark = np.log([max(start, 1e-20 * high), 1.3 * high, mark if mark > 0 else high])
-        return np.exp(_through(low, high, mark, bins))
-    edges = _through(low, high, mark, bins)
-    if floor is None or frame.root or floor >= low:
-        return edges
-    step = edges[1] - edges[0]
-    return np.append(low - step * np.arange(min(np.ceil((low - floor) / step), bins), 0, -1), edges)
+    if frame.axes != "loglog":
+        return _through(low, high, mark, bins)
+    mark = mark if mark > 0 else high
+    low = min(frame.shown(np.quantile(typical[typical > 0], 0.1)), mark) / (INSIDE if frame.root else INSIDE**2)
+    return np.exp(_through(np.log(max(low, 1e-20 * high)), np.log(high), np.log(mark), bins))
 
 
 def _through(low: float, high: float, mark: float, bins: int) -> Array:
@@ -229,7 +208,7 @@ def _heights(frame: Frame, typical: Array, edges: Array, tilted: Moments | None)
     """Roughly the density in each bin, or zero where the typical values are too few to tell."""
     counts = np.diff(np.searchsorted(typical, frame.original(edges)))
     heights = np.where(counts >= min(_FIRM_COUNT, counts.max()), counts / np.diff(edges) / typical.size, 0)
-    if tilted:  # undo the tilt: f = g·exp(λx + log_mass)
+    if tilted:  # Undo the tilt, by f = g·exp(λx + log_mass).
         exponents = tilted.rate * frame.original((edges[1:] + edges[:-1]) / 2) + tilted.log_mass
         heights *= np.exp(np.where(heights > 0, exponents, 0))
     return heights
@@ -239,37 +218,52 @@ def _before_it_soars(frame: Frame, typical: Array, edges: Array, tilted: Moments
     """In a steep tail, leave out where the density is flat, and where its rise would dwarf the tilt's range."""
     heights, middles = _heights(frame, typical, edges, tilted), (edges[1:] + edges[:-1]) / 2
     beyond = tilted.rate * (frame.original(middles) - tilted.mean) > 0
-    soaring = middles[beyond & (heights > _DWARFING * heights[~beyond].max(initial=0))]
-    if not soaring.size or not heights[~beyond].any():
+    level = heights[~beyond].max(initial=0)
+    soaring = middles[heights > _DWARFING * level]
+    if not (level and soaring.size):
         return edges
     mark = frame.shown(frame.region.threshold if frame.region else tilted.mean)
-    seen = np.append(middles[heights > _FLAT * heights[~beyond].max()], np.clip(mark, edges[0], edges[-1]))
-    room = 2 * (edges[1] - edges[0])
-    if tilted.rate > 0:
-        return _through(max(seen.min() - room, edges[0]), soaring[0], mark, _FEWEST_BINS)
-    return _through(soaring[-1], min(seen.max() + room, edges[-1]), mark, _FEWEST_BINS)
+    seen = np.append(middles[heights > VISIBLE * level], mark)
+    low, high = style.with_room(seen.min(), seen.max())
+    low, high = (max(low, edges[0]), soaring[0]) if tilted.rate > 0 else (soaring[-1], min(high, edges[-1]))
+    return _through(low, high, mark, edges.size - 1)
+
+
+def _with_room_for(window: Window, taylor: Array) -> Window:
+    """A window that also holds the sorted samples of a Taylor map, which may be more peaked, or below zero."""
+    frame, edges = window.frame, window.edges
+    if not frame.root and frame.axes != "loglog" and (lowest := np.quantile(taylor, 0.01)) < 0:
+        step = edges[1] - edges[0]
+        extra = min(np.ceil((1 + ROOM) * (edges[0] - lowest) / step), edges.size)
+        edges = np.append(edges[0] - step * np.arange(extra, 0, -1), edges)
+    peak = (1 + ROOM) * _heights(frame, taylor, edges, None).max()
+    taller = 1 if window.log else np.clip(peak / window.top, 1, _DWARFING)
+    return Window(frame, edges, taller * window.bottom, taller * window.top)
 
 
 def choose_window(
-    frame: Frame, samples: Array, tilted: Moments | None, probability: float | None, floor: float | None = None
+    frame: Frame, samples: Array, tilted: Moments | None, probability: float | None, taylor: Array | None = None
 ) -> Window:
     """The window on the sorted `samples`, or on the part of them that the `tilted` moments describe.
 
-    `probability` is the best estimate so far of the region's, and `floor` is a negative value to bring into view.
+    `probability` is the best estimate so far of the region's, and `taylor` holds any samples of the Taylor map.
     """
     typical = _matching_quantiles(tilted, samples[0] >= 0) if tilted else samples
     frame = _settled(frame, typical, tilted, probability) if frame.axes == "auto" else frame
-    bins = _FEWEST_BINS if tilted else int(np.clip(np.sqrt(samples.size), _FEWEST_BINS, _MOST_BINS))
-    edges = _edges(frame, typical, bins, floor)
+    # A tail has fewer samples than the bulk, so it gets fewer bins.
+    edges = _edges(frame, typical, _MOST_BINS // 2 if tilted else min(math.isqrt(samples.size) + 1, _MOST_BINS))
     if tilted and frame.axes == "linear":
         edges = _before_it_soars(frame, typical, edges, tilted)
     heights = _heights(frame, typical, edges, tilted)
     top = heights.max() if heights.max() > np.finfo(float).tiny else 1 / np.ptp(edges)
-    if frame.axes == "linear":
-        return Window(frame, edges, _LINEAR_ROOM[0] * top, _LINEAR_ROOM[1] * top)
-    least = heights[heights > 0].min(initial=top)
-    if (inside := Window(frame, edges, least, top).region_ends) and (probability or 0) >= OUT_OF_REACH:
-        # Whole decades, so that a better estimate of the probability seldom moves the axis.
-        least = min(least, 10 ** np.floor(np.log10(probability / np.ptp(inside))))
-    bottom = max(least / _LOG_ROOM_BELOW, top * OUT_OF_REACH**2, np.finfo(float).tiny)
-    return Window(frame, edges, bottom, top * (top / bottom) ** _LOG_ROOM_ABOVE)
+    if frame.axes == "linear":  # A curve may go negative, and often overshoots the highest bar.
+        window = Window(frame, edges, -ROOM * top, (1 + 3 * ROOM) * top)
+    else:
+        least = heights[heights > 0].min(initial=top)
+        if (inside := Window(frame, edges, least, top).region_ends) and (probability or 0) >= OUT_OF_REACH:
+            # Whole decades are taken, so that a better estimate of the probability seldom moves the axis.
+            least = min(least, 10 ** np.floor(np.log10(probability / np.ptp(inside))))
+        # One more decade shows a curve that falls below the lowest bar.
+        least = max(least / 10, top * OUT_OF_REACH**2, np.finfo(float).tiny)
+        window = Window(frame, edges, *style.with_room(least, top, log=True))
+    return window if taylor is None or tilted or not taylor.size else _with_room_for(window, taylor)

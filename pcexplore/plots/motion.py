@@ -12,22 +12,20 @@ from ..encounter.cloud import cloud_of
 from ..orbits.j2 import EARTH_RADIUS_M
 from ..scenario.model import Scenario, require_scenario
 from . import style
-from .film import Film, film
+from .film import Film, film, unit
 from .passes import Passes, sample_passes
 from .style import length_text, time_text, titled
 
 OBJECTS = {"Primary": "#56B4E9", "Secondary": "#E8825A"}
-BEAT_MS = 65  # how long a frame lasts: an orbit then takes a second and a half
-_SAMPLES, _COLLIDING = 240, 12  # enough to show a cloud's shape, and where in it the collisions are
-_FIGURE_STRIDE = 2  # a figure keeps every other frame: it is redrawn more slowly than a canvas, and saved in notebooks
-# The viewpoints to choose from. They keep away from the poles, so that north stays up.
-_EYE_LONGITUDES, _EYE_LATITUDES = np.radians(range(0, 360, 10)), np.radians(range(-55, 56, 10))
+BEAT_MS = 65  # A frame lasts this long, so that an orbit takes a second and a half.
+_SAMPLES = 240  # So many show a cloud's shape.
+_FIGURE_STRIDE = 2  # A figure keeps every other frame, as it is redrawn more slowly than a canvas, and is saved.
 _HIT = {"color": style.COLLISION, "size": 6, "line": {"color": "#6B6100", "width": 1}}
 
 
 def film_of(scenario: Scenario) -> Film:
     """The film that the page and the figure both show."""
-    return film(cloud_of(scenario), scenario.radius_m, sample_passes(scenario, _SAMPLES, _COLLIDING))
+    return film(cloud_of(scenario), scenario.radius_m, sample_passes(scenario, _SAMPLES))
 
 
 def census(samples: Passes) -> str:
@@ -41,13 +39,15 @@ def census(samples: Passes) -> str:
 
 
 def viewpoint(shown: Film) -> tuple[float, float]:
-    """The longitude and latitude, in radians, of an eye that faces the encounter and sees neither orbit edge on."""
+    """The longitude and latitude, in radians, of an eye that faces the encounter and sees neither orbit edge on.
+
+    It is above the encounter, and leans towards the line between the orbits' poles, on the side nearer the equator.
+    """
     centre, now, ahead = (part[:, shown.climax] for part in shown.orbits[:3])
-    directions = np.vstack([centre[0] + now[0], np.cross(now, ahead)])
-    longitudes, latitudes = (angles.ravel() for angles in np.meshgrid(_EYE_LONGITUDES, _EYE_LATITUDES))
-    facing, *poles = directions / np.linalg.norm(directions, axis=1, keepdims=True) @ _outwards(longitudes, latitudes)
-    best = np.minimum(facing / 2, np.abs(poles).min(axis=0)).argmax()
-    return float(longitudes[best]), float(latitudes[best])
+    up, (first, second) = unit(centre[0] + now[0]), unit(np.cross(now, ahead))
+    lean = (first + np.copysign(1, first @ second) * second) / 2
+    x, y, z = unit(up - np.copysign(1, up[2] * lean[2]) * lean)
+    return float(np.arctan2(y, x)), float(np.arcsin(z))
 
 
 def _outwards(longitude: float | Array, latitude: float | Array) -> Array:
@@ -68,7 +68,7 @@ def _earth(longitude: float, latitude: float) -> list[style.Trace]:
     meridians = [(np.full(turn.size, east), turn) for east in np.radians(range(0, 180, 30))]
     parallels = [(turn, np.full(turn.size, north)) for north in np.radians(range(-60, 90, 30))]
     grid = EARTH_RADIUS_M * _outwards(*np.hstack(meridians + parallels))
-    rim = EARTH_RADIUS_M / 1e3 * np.array([np.cos(turn[:-1]), np.sin(turn[:-1])])
+    rim = EARTH_RADIUS_M / 1e3 * style.circle()
     x, y = _projected(grid, longitude, latitude)
     return [
         style.area("Earth", rim[0], rim[1], style.INK, 0.16, showlegend=False),
@@ -87,10 +87,10 @@ def _cloud(name: str, points: Array, collides: Array, panel: int) -> list[style.
 
 
 def _traces(shown: Film, frame: int, eye: tuple[float, float]) -> list[style.Trace]:
-    turn, traces = np.linspace(0, 2 * np.pi, 97), []
+    (cos, sin), traces = style.circle(), []
     for body, (name, colour) in enumerate(OBJECTS.items()):
         centre, now, ahead = (part[body, frame, :, None] for part in shown.orbits[:3])
-        x, y = _projected(centre + now * np.cos(turn) + ahead * np.sin(turn), *eye)
+        x, y = _projected(centre + now * cos + ahead * sin, *eye)
         traces += [style.curve(name, x, y, colour, 1.5), style.dots(name, x[:1], y[:1], colour, 9, showlegend=False)]
         traces += _cloud(name, shown.shapes.in_view[body, frame], shown.samples.collides, 2 + body)
         meeting = shown.meeting.in_view[body, frame] * (1 if shown.meeting.near[frame] else np.nan)
@@ -107,7 +107,7 @@ def _ticks(middle_m: float, half_m: float) -> dict[str, Any]:
 
 
 def _scales(shown: Film, frame: int) -> dict[str, dict[str, Any]]:
-    """Of each axis that follows the clouds."""
+    """The ticks of each axis that follows the clouds."""
     scales, meeting = {}, shown.meeting
     for index, letter in enumerate("xy"):
         for body in range(2):

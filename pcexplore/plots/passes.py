@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import plotly.graph_objects as go
@@ -13,37 +13,32 @@ from ..checks import NotApplicable
 from ..encounter.cloud import Cloud, cloud_of
 from ..inputs import sobol
 from ..inputs.laws import from_normals
-from ..methods import METHODS, rate
-from ..methods.estimate import NEGLIGIBLE, sentence
+from ..methods import METHODS, probability, rate
+from ..methods.estimate import is_negligible, sentence
 from ..methods.importance import colliding_inputs
 from ..orbits.dynamics import propagate
 from ..scenario.model import Scenario, require_scenario
 from . import style
 from .style import Chart, time_unit, titled
 
-_SAMPLES, _COLLIDING = 30, 6  # as many lines as the eye can follow
-_OFFERED = 60  # colliding samples to choose from, so that the chosen ones cover the times of collision
-# Enough times for a smooth line: across the pass, and then both across the whole window and about each sample's closest
-# approach, where its distance falls and rises abruptly. The second is odd, so that one falls on that approach.
-_PASS_TIMES, _EXTRA_TIMES = 200, 41
-_DIP_SHARE = 0.1  # of the pass, that those last times cover on each side
-_TINY = 1e-9  # keeps a sample with no speed or no distance finite
-_PASS_WIDTHS = 4  # a brief pass matters until a sample is this many typical misses away
-_HIT = "#C9A800"  # the collision yellow, dark enough for a thin line
-_FLOOR = 0.15  # of the radius: where the distance axis ends
-_FAR = 10  # radii: if no sample comes closer, the axis ends at the samples instead
-_UPPER, _LOWER = (0.36, 1), (0, 0.27)  # the shares of the height that the two plots take
+_SAMPLES = 30  # The eye can follow this many lines.
+_COLLIDING = 10  # So many collisions show when they happen, and where in the cloud.
+_OFFERED = 60  # Those are chosen from this many, so that they cover the times of collision.
+_HIT = "#C9A800"  # This is the collision yellow, made dark enough for a thin line.
+_TIMES = 151  # So many times give a smooth line. The number is odd, so that one falls on the closest approach.
+PARTED = 3  # A brief pass is over when the objects are this many times as far apart as is typical at its closest.
+_UPPER, _LOWER = (0.36, 1), (0, 0.27)  # The two plots take these shares of the height.
 
 
 class Passes(NamedTuple):
     """A few samples of the encounter, with an entry for each. Times count from the middle of the window."""
 
-    inputs: Array  # shape (inputs, samples)
+    inputs: Array  # The shape is (inputs, samples).
     closest_s: Array
     closest_m: Array
-    speed_mps: Array  # relative, at closest approach
+    speed_mps: Array  # This is the relative speed at closest approach.
     collides: Array
-    added: int  # so many of the last ones were selected because they collide, and are not typical
+    added: int  # So many of the last ones were selected because they collide, and are not typical.
 
 
 def choose(cloud: Cloud, radius_m: float, count: int, hits: int, colliding: Array) -> Passes:
@@ -69,7 +64,7 @@ def choose(cloud: Cloud, radius_m: float, count: int, hits: int, colliding: Arra
     )
 
 
-def sample_passes(scenario: Scenario, count: int, hits: int) -> Passes:
+def sample_passes(scenario: Scenario, count: int, hits: int = _COLLIDING) -> Passes:
     """`count` typical samples, and at least `hits` that collide if so many can be found."""
     cloud = cloud_of(scenario)
     return choose(cloud, scenario.radius_m, count, hits, colliding_inputs(cloud, scenario.radius_m, _OFFERED))
@@ -80,19 +75,18 @@ def _pass_span_s(cloud: Cloud, radius_m: float, samples: Passes) -> tuple[float,
     edge = cloud.half_window_s
     if not cloud.is_brief:
         return -edge, edge
-    margin = _PASS_WIDTHS * max(np.median(samples.closest_m), radius_m) / np.median(samples.speed_mps)
+    margin = PARTED * max(np.median(samples.closest_m), radius_m) / np.median(samples.speed_mps)
     return max(samples.closest_s.min() - margin, -edge), min(samples.closest_s.max() + margin, edge)
 
 
 def _distances(cloud: Cloud, radius_m: float, samples: Passes) -> tuple[Array, Array]:
     """Times across the window and the distance at each, with a row for each sample, on the true dynamics."""
     edge = cloud.half_window_s
-    start, end = _pass_span_s(cloud, radius_m, samples)
-    shared = np.append(np.linspace(start, end, _PASS_TIMES), np.linspace(-edge, edge, _EXTRA_TIMES))
-    # On a straight pass the distance is D cosh(u) at the time (D/v) sinh(u), so even steps in u suit a log axis.
-    dip_s = np.clip(samples.closest_m / np.maximum(samples.speed_mps, _TINY), _TINY, edge)[:, None]
-    steps = np.linspace(-1, 1, _EXTRA_TIMES) * np.arcsinh(_DIP_SHARE * (end - start) / dip_s)
-    own = np.clip(samples.closest_s[:, None] + dip_s * np.sinh(steps), -edge, edge)
+    shared = np.linspace(*_pass_span_s(cloud, radius_m, samples), _TIMES)
+    # On a straight pass the distance is R cosh(u) at the time (R/v) sinh(u), so even steps in u suit a log axis.
+    dip_s = radius_m / max(samples.speed_mps.max(), radius_m / edge)
+    offsets_s = dip_s * np.sinh(np.linspace(-1, 1, _TIMES) * np.arcsinh(2 * edge / dip_s))
+    own = np.clip(samples.closest_s[:, None] + offsets_s, -edge, edge)
     times = np.sort(np.hstack([np.tile(shared, (len(own), 1)), own]))
     first, second = (
         propagate(cloud.forces, np.repeat(states, times.shape[1], axis=1), times.ravel())
@@ -107,33 +101,37 @@ def _joined(rows: Array) -> Array:
 
 
 def _rate(scenario: Scenario, unit_s: float) -> tuple[list[style.Trace], str]:
-    """The curve if there is one, and a sentence on it."""
+    """The curve if there is one, and a sentence on it. A doubtful curve is dotted, and has no shaded area."""
     try:
         times_s, rate_per_s = rate.against_time(scenario)
     except NotApplicable as reason:
         return [], sentence(reason)
-    if not np.trapezoid(rate_per_s, times_s) >= NEGLIGIBLE:
-        return [], "The collision rate is negligible throughout."
-    colour = METHODS["rate"].colour
-    look: dict[str, Any] = {"fill": "tozeroy", "fillcolor": style.faded(colour, 0.25), "yaxis": "y2"}
-    trace = style.curve("Collision rate", times_s / unit_s, rate_per_s, colour, 1.5, showlegend=False, **look)
+    estimate, colour = probability(scenario, "rate"), METHODS["rate"].colour
+    trace = style.curve("Collision rate", times_s / unit_s, rate_per_s, colour, 1.5, showlegend=False, yaxis="y2")
+    doubt = "" if estimate.trusted else f" ✗ Here the result is doubtful. {estimate.notes[0]}"
+    if is_negligible(estimate):
+        return [], f"The collision rate is negligible throughout.{doubt}"
+    if doubt:
+        trace |= {"name": "Collision rate (doubtful)", "line": trace["line"] | {"dash": "dot"}}
+    else:
+        trace |= {"fill": "tozeroy", "fillcolor": style.faded(colour, 0.25)}
     return [trace], (
         "The area under the collision rate is the expected number of collisions. "
-        "That is Pc, unless a sample can collide twice or starts inside the radius."
+        f"That is Pc, unless a sample can collide twice or starts inside the radius.{doubt}"
     )
 
 
 def draw(scenario: Scenario) -> tuple[Chart, str]:
     """The chart, and how to read it."""
     cloud, radius_m = cloud_of(scenario), scenario.radius_m
-    samples = sample_passes(scenario, _SAMPLES, _COLLIDING)
+    samples = sample_passes(scenario, _SAMPLES)
     times_s, distances_m = _distances(cloud, radius_m, samples)
     start_s, end_s = _pass_span_s(cloud, radius_m, samples)
     unit, unit_s = time_unit((end_s - start_s) / 2)
     in_view = (start_s <= times_s) & (times_s <= end_s)
-    top_m, least_m = 1.3 * np.nanmax(distances_m[in_view], initial=2 * radius_m), samples.closest_m.min()
-    floor_m = least_m / 1.5 if least_m > _FAR * radius_m else _FLOOR * radius_m
-    bottom_m = _FLOOR * radius_m / 10  # out of sight, for a log axis has no zero
+    top_m = 1.3 * np.nanmax(distances_m[in_view], initial=2 * radius_m)
+    floor_m = max(samples.closest_m.min() / 2, radius_m / 10)  # Any deeper dip is a collision all the same.
+    bottom_m = radius_m / 100  # This is out of sight, and stands for zero on the logarithmic axis.
 
     def lines(name: str, chosen: Array, colour: str, width: float) -> style.Trace:
         heights = np.maximum(distances_m[chosen], bottom_m)
@@ -157,7 +155,7 @@ def draw(scenario: Scenario) -> tuple[Chart, str]:
     if rates:
         x["anchor"], y["domain"] = "y2", _UPPER
         beneath["yaxis2"] = style.axis("Rate (1/s)", domain=_LOWER, rangemode="tozero", nticks=3)
-        notes.append(style.label("Collision rate", yref="y2 domain", y=1, **corner))
+        notes.append(style.label(rates[0]["name"], yref="y2 domain", y=1, **corner))
     kind = "The objects pass each other once." if cloud.is_brief else "This encounter is not one brief pass."
     return style.chart(traces, x | {"zeroline": False}, y, annotations=notes, **beneath), f"{kind} {on_rate}"
 
@@ -173,7 +171,7 @@ def distance_against_time(scenario: Scenario) -> go.Figure:
     Parameters
     ----------
     scenario : Scenario
-        The encounter. The rate needs normal errors, and the figure says so if it has none.
+        The encounter. The figure says so if the rate is doubtful, or if it has none for want of normal errors.
 
     Returns
     -------

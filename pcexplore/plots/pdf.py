@@ -20,7 +20,6 @@ from ..methods import TRUTH, akella, probability, verdict
 from ..methods.estimate import ENOUGH_HITS, NEGLIGIBLE
 from ..methods.importance import tail_draws
 from ..methods.monte_carlo import LiveRun
-from ..methods.published import squared_distance
 from ..methods.settings import Settings
 from ..scenario.model import Scenario
 from . import style
@@ -38,15 +37,12 @@ from .frame import (
 )
 from .style import COLOURS, Chart, Trace, area, curve
 
-_EXCESS = 0.1  # of its peak: where the Taylor histogram passes the true one by more, that is no longer noise
+_EXCESS = 0.1  # Where the Taylor histogram passes the true one by this share of its peak, that is no longer noise.
 # Fitting the margins to the labels would make the plot jump as it zooms, and slow its repaint.
 _MARGIN = {"l": 78, "r": 18, "t": 4, "b": 46}
-_UNDER_CAPTION = 0, 0.92  # the share of the height that the axes take, so that no line crosses the caption
-_PIN_LETTERS = 22  # in a line of the legend: two such columns fit on a phone
-_ENOUGH = 400  # plain samples in a bin, which fix its height to 5%
-_PLAIN_ENOUGH = 0.05  # beyond this share of the probability, plain samples fill a histogram
-# The weighted samples go down to this share of Pc or, where no collision is within reach, to this probability.
-_BELOW_PC, _DEEPEST = 1e-3, 1e-9
+_UNDER_CAPTION = 0, 0.92  # The axes take this share of the height, so that no line crosses the caption.
+_ENOUGH = 400  # So many plain samples in a bin fix its height to 5%.
+_PLAIN_ENOUGH = 0.05  # Beyond this share of the probability, plain samples fill a histogram.
 
 
 class Weighted(NamedTuple):
@@ -60,10 +56,10 @@ class Weighted(NamedTuple):
 class Samples(NamedTuple):
     """What a density is compared with."""
 
-    plain: Tally | None = None  # by Monte Carlo on the true dynamics
-    weighted: Weighted | None = None  # by importance sampling, for where plain samples run out
-    taylor: Tally | None = None  # by Monte Carlo on the Taylor map
-    probability: float | None = None  # of the region, if it is firmly known
+    plain: Tally | None = None  # These are Monte Carlo's, on the true dynamics.
+    weighted: Weighted | None = None  # These are importance sampling's, for where plain samples run out.
+    taylor: Tally | None = None  # These are Monte Carlo's, on the Taylor map.
+    probability: float | None = None  # This is the region's, if it is firmly known.
 
     @classmethod
     def of(cls, samples: ArrayLike | None, region: Region | None) -> Samples:
@@ -119,12 +115,11 @@ def _histograms(window: Window, samples: Samples, zoomed: bool) -> list[Trace]:
 def _taylor(edges: Array, heights: Array, true: Array, fill: bool) -> list[Trace]:
     """An outline, filled where the polynomial puts samples that the true dynamics do not."""
     pink = COLOURS["tmc"]
-    steps = np.repeat(edges, 2)[1:-1], np.repeat(heights, 2)
-    traces = [curve("Taylor Monte Carlo", *steps, pink, 1.2, legendgroup="taylor")]
+    x, y = np.repeat(edges, 2)[1:-1], np.repeat(heights, 2)
+    traces = [curve("Taylor Monte Carlo", x, y, pink, 1.2, legendgroup="taylor")]
     if fill and (heights - true).max() > _EXCESS * heights.max():
-        (x, upper), (_, lower) = _outline(edges, np.maximum(heights, true)), _outline(edges, true)
-        ring = np.r_[x, x[::-1]], np.r_[upper, lower[::-1]]
-        traces.append(area("Excess", *ring, pink, 0.5, legendgroup="taylor", showlegend=False, meta=style.GUIDE))
+        excess = style.band("Excess", x, np.repeat(np.minimum(heights, true), 2), y, pink, 0.5, legendgroup="taylor")
+        traces.append(excess | {"showlegend": False, "meta": style.GUIDE})
     return traces
 
 
@@ -152,7 +147,7 @@ def _along(frame: Frame, pdf: Callable[[Array], Array], x: tuple[float, ...]) ->
 
 
 def _pinned(window: Window, pin: Pin) -> Trace:
-    x, name = window.grid(), style.wrapped(pin.name, _PIN_LETTERS)
+    x, name = window.grid(), style.wrapped(pin.name, style.PHONE_LETTERS // 2)  # The legend has two columns.
     x = x[_holding(window, pin.density, x)]
     return curve(name, x, _along(window.frame, pin.density.pdf, tuple(x)), pin.colour, 1.8, "dashdot")
 
@@ -176,8 +171,7 @@ def _series(window: Window, series: Density, zoomed: bool) -> list[Trace]:
             curve("Size of negative part", inside, np.where(values < 0, -values, np.nan), style.NEGATIVE, 2, "dash")
         )
     elif not window.log and (values < -1e-4 * window.top).any():
-        below = np.concatenate([[0], np.minimum(values, 0), [0]])
-        traces.append(area("Negative part", np.r_[inside[0], inside, inside[-1]], below, style.NEGATIVE, 0.8))
+        traces.append(style.band("Negative part", inside, np.minimum(values, 0), 0 * inside, style.NEGATIVE, 0.8))
     return traces
 
 
@@ -218,16 +212,15 @@ def draw(
     zoom: bool = True,
     guess: float | None = None,
     pins: Sequence[Pin] = (),
-    floor: float | None = None,
     anchor: Density | None = None,
 ) -> Chart:
     """The main plot. With `zoom`, a density from one tilt is shown about the range of that tilt.
 
-    `guess` stands for the region's probability until that is known, and `floor` is a negative value to bring into
-    view. With no samples, the axes are set by `anchor` or the series.
+    `guess` stands for the region's probability until that is known. With no samples, the axes are set by `anchor` or
+    the series.
     """
     anchor = anchor or series
-    if anchor and not samples.plain and not anchor.moments:  # a ladder whose bulk has no moments
+    if anchor and not samples.plain and not anchor.moments:  # The bulk of this ladder has no moments.
         anchor = anchor.aimed
     tilted = anchor.moments if zoom and anchor and anchor.tilted and anchor.aimed is anchor else None
     typical = samples.plain.first if samples.plain else quantiles_of(anchor.tilted if anchor and tilted else anchor)
@@ -235,9 +228,10 @@ def draw(
         return style.placeholder("There is neither a density nor a sample to plot.")
     if frame.axes == "loglog" and typical[-1] <= 0:
         return style.placeholder("A logarithmic axis needs positive values.")
-    window = choose_window(frame, typical, tilted, guess if samples.probability is None else samples.probability, floor)
-    if samples.taylor and samples.taylor.count and not tilted:
-        window = window.with_room_for(samples.taylor.first)
+    taylor = samples.taylor.first if samples.taylor else None
+    window = choose_window(
+        frame, typical, tilted, guess if samples.probability is None else samples.probability, taylor
+    )
     frame, zoomed = window.frame, tilted is not None
     traces = _shading(window) + _histograms(window, samples, zoomed) + [_pinned(window, pin) for pin in pins]
     traces += _series(window, series, zoomed) if series else []
@@ -294,7 +288,7 @@ def weighted_samples(scenario: Scenario, plain: Tally, truth: float | None) -> W
     low_m, high_m = scenario.radius_m / INSIDE, float(np.sqrt(np.quantile(plain.first, _PLAIN_ENOUGH)))
     if high_m <= low_m:
         return None
-    floor = truth * _BELOW_PC if truth and truth >= OUT_OF_REACH else _DEEPEST
+    floor = truth / 10**style.DECADES if truth and truth >= OUT_OF_REACH else NEGLIGIBLE
     tail = tail_draws(cloud_of(scenario), low_m, high_m, floor)
     return Weighted(tail.distance_m**2, tail.weight, tail.reach_m[1] ** 2)
 
@@ -305,15 +299,6 @@ def _guess(scenario: Scenario, series: Density | None) -> float | None:
     with suppress(NotApplicable):
         guesses.append(float(akella.curve(cloud_of(scenario), scenario.radius_m)))
     return max(guesses, default=None)
-
-
-def _negative_extent(scenario: Scenario, settings: Settings, series: Density | None) -> float | None:
-    """How far below zero a truncated polynomial takes D²."""
-    if not (series and series.moments and series.moments.support and series.moments.support[0] < 0):
-        return None
-    cloud = cloud_of(scenario)
-    values = squared_distance(cloud, settings.order, settings.truncate)(verdict.typical(cloud)[0])
-    return min(1.3 * float(np.quantile(values, 0.01)), 0)
 
 
 def draw_encounter(
@@ -335,7 +320,6 @@ def draw_encounter(
         zoom=settings.chosen_tilt != "auto",
         guess=_guess(scenario, series) if samples.probability is None else None,
         pins=pins,
-        floor=None if root else _negative_extent(scenario, settings, series),
     )
 
 

@@ -25,33 +25,26 @@ from ..inputs.laws import typical_inputs
 from ..methods.estimate import sentence
 from ..methods.importance import most_probable
 from ..methods.settings import Settings
+from ..methods.verdict import TOLERANCE
 from ..orbits.frames import plane_normal_to
 from ..scenario.model import Scenario
 from . import style
 from .style import COLOURS, Chart, Trace
 
-_POINTS = 500  # enough to show the cloud's shape, and quick to repaint
-_MOMENTS = 6  # of the joint density: more would ring
-_BEND = 2  # the degree of the cloud's centre line
-_DIVERGED = 0.25  # a negative volume at which contours would show the ringing, and not the cloud
-_OFF = 0.1  # a gap between a contour's share and the samples' that is far beyond chance
-_TO_SCALE = 4  # a cloud that is more times as long as it is wide is magnified across
-_LEAST_DISC = 0.04  # of the plot's width; a smaller disc gets a close-up
-_CLOSE_UP_RADII = 2.0  # the disc fills half of its close-up
-_MARGIN = 0.06  # of the span, on each side
-_MOST_DOTS = 2000  # more are slow to draw as SVG
-_HOVER_WIDTH = 45  # characters, which fit on a phone
+_POINTS = 500  # So many samples show the cloud's shape, and are quick to repaint.
+_MOST_DOTS = 2000  # More of a user's samples would be slow to draw as SVG.
+_MOMENTS = 6  # With more moments, the joint density would ring.
+_BEND = 2  # This is the degree of the cloud's centre line.
+_DIVERGED = 0.25  # With this negative volume, contours would show the ringing, and not the cloud.
+_TO_SCALE = 4  # A cloud that is more times as long as it is wide is magnified across.
 
 
 class PlaneView(NamedTuple):
     """Typical samples at their closest approach."""
 
-    axes: Array  # shape (2, 3): the first lies along the cloud's length
-    points_m: Array  # shape (2, samples)
-    ellipse_m: Array | None  # the three-sigma outline of the linearised cloud
-
-    def project(self, miss_m: Array) -> Array:
-        return _project(self.axes, miss_m)
+    axes: Array  # The shape is (2, 3), and the first row lies along the cloud.
+    points_m: Array  # The shape is (2, samples).
+    ellipse_m: Array | None  # This is the three-sigma outline of the linearised cloud.
 
 
 def _project(axes: Array, miss_m: Array) -> Array:
@@ -72,30 +65,25 @@ def plane_view(cloud: Cloud) -> PlaneView:
         with suppress(NotApplicable):
             position, _, jacobian = linear_miss(cloud)
             turn, sizes, _ = np.linalg.svd(np.hstack([axes @ jacobian, np.zeros((2, 1))]))
-            axes, angles = turn.T @ axes, np.linspace(0, 2 * np.pi, 97)
-            ellipse = (axes @ position)[:, None] + 3 * sizes[:, None] * np.array([np.cos(angles), np.sin(angles)])
+            axes = turn.T @ axes
+            ellipse = (axes @ position)[:, None] + 3 * sizes[:, None] * style.circle()
     return PlaneView(axes, _project(axes, misses), ellipse)
 
 
 class Contours(NamedTuple):
     """The contours of a joint density, and any reasons to doubt them."""
 
-    lines_m: list[tuple[float, Array]]  # each share of the probability, and the lines that enclose it
-    negative_mass: float
+    lines_m: list[tuple[float, Array]]  # Each is a share of the probability, and the lines that enclose it.
     warnings: tuple[str, ...]
 
 
-def plane_density(cloud: Cloud, axes: Array, order: int = 4) -> JointDensity:
-    """Of the miss along the two rows of `axes`, in metres. The first row must lie along the cloud."""
-    return _density(cloud, tuple(map(tuple, axes.tolist())), order)
-
-
 @lru_cache(maxsize=4)
-def _density(cloud: Cloud, axes: tuple[tuple[float, ...], ...], order: int) -> JointDensity:
+def plane_density(cloud: Cloud, order: int = 4) -> JointDensity:
+    """The density of the miss along the two axes of `plane_view`, in metres."""
     if len(cloud.laws) < 2:
         raise NotApplicable("the miss has a density in the plane only if two inputs or more are uncertain")
     x, y, z = steps.event_map(cloud.scenario, order).polynomials
-    pair = [x * axis[0] + y * axis[1] + z * axis[2] for axis in axes]
+    pair = [x * axis[0] + y * axis[1] + z * axis[2] for axis in plane_view(cloud).axes.tolist()]
     count = min(_MOMENTS, possible_count(Quantity((x,), cloud.laws)))
     if count < 2:
         raise NotApplicable("the errors' tails are too heavy for the miss to have a variance at this Taylor order")
@@ -103,22 +91,22 @@ def _density(cloud: Cloud, axes: tuple[tuple[float, ...], ...], order: int) -> J
     return JointDensity(("normal", "normal"), moments)
 
 
-def plane_contours(cloud: Cloud, axes: Array, order: int = 4) -> Contours:
+def plane_contours(cloud: Cloud, order: int = 4) -> Contours:
     """The lines that hold as much as the 1σ, 2σ and 3σ ellipses of a normal distribution."""
-    density = plane_density(cloud, axes, order)
+    density = plane_density(cloud, order)
     if density.negative_mass > _DIVERGED:
         raise NotApplicable(
             f"the joint density's series diverges here, with a negative volume of {density.negative_mass:.2g}, "
             "so it has no contours to plot"
         )
-    lines_m, view = density.contours(), plane_view(cloud)
+    lines_m = density.contours()
     # The moments are the Taylor map's, so hold the middle contour to the samples on the true dynamics.
     share, line_m = lines_m[1]
     height = np.nanmedian(density.pdf(*line_m))
-    inside = np.mean(density.pdf(*(axes @ view.axes.T @ view.points_m)) > height)
+    inside = np.mean(density.pdf(*plane_view(cloud).points_m) > height)
     off = f"The {share:.0%} contour holds {inside:.0%} of the samples, so the Taylor order or the moments fall short."
-    warnings = (*density.warnings, off) if abs(inside - share) > _OFF else density.warnings
-    return Contours(lines_m, density.negative_mass, warnings)
+    warnings = (*density.warnings, off) if abs(inside - share) > TOLERANCE else density.warnings
+    return Contours(lines_m, warnings)
 
 
 def _dots(points: Array) -> Trace:
@@ -142,20 +130,14 @@ def _doubts(contours: Contours) -> list[dict[str, Any]]:
     if not contours.warnings:
         return []
     gist = style.alarm("Doubtful contours") if contours.lines_m else "No contours"
-    reasons = style.wrapped("\n".join(contours.warnings), _HOVER_WIDTH)
-    return [style.caption([f"{gist} (point here for the reason)"]) | {"hovertext": reasons}]
-
-
-def _ends(points: Array) -> Array:
-    """A row of limits for each axis."""
-    low, high = np.nanmin(points, axis=1), np.nanmax(points, axis=1)
-    return np.column_stack([low - _MARGIN * (high - low), high + _MARGIN * (high - low)])
+    reasons = style.wrapped("\n".join(contours.warnings), style.PHONE_LETTERS)
+    corner = {"xref": "paper", "yref": "paper", "x": 0, "y": 1, "xanchor": "left", "yanchor": "top"}
+    return [style.label(f"{gist} (point here for the reason)", hovertext=reasons, **corner)]
 
 
 def draw(view: PlaneView, radius_m: float, collision_m: Array | None = None, contours: Contours | None = None) -> Chart:
     """Where the cloud's axes would squash the disc, it is enlarged until it shows, and drawn to scale in a close-up."""
-    angles = np.linspace(0, 2 * np.pi, 65)
-    circle = radius_m * np.array([np.cos(angles), np.sin(angles)])
+    circle = radius_m * style.circle()
     rim = {"color": style.COLLISION, "width": 2}
     disc = style.area("Collision disc", circle[0], circle[1], style.COLLISION, 0.35, line=rim)
     cloud = [*(_contour_lines(contours) if contours else []), _dots(view.points_m)]
@@ -167,31 +149,28 @@ def draw(view: PlaneView, radius_m: float, collision_m: Array | None = None, con
         shown.append(view.ellipse_m)
     hit = []
     if collision_m is not None:
-        place = view.project(collision_m)
+        place = _project(view.axes, collision_m)
         hit.append(style.dots("Likeliest collision", place[0], place[1], COLOURS["importance"], 10, "x"))
 
-    along, across = _ends(np.hstack(shown))
+    along, across = (style.with_room(np.nanmin(row), np.nanmax(row)) for row in np.hstack(shown))
     magnified = np.ptp(along) > _TO_SCALE * np.ptp(across)
     x = style.plain_axis("Along the cloud (m)", False, along)
     y = style.plain_axis("Across (m), magnified" if magnified else "Across the cloud (m)", False, across)
     y |= {} if magnified else {"scaleanchor": "x"}
-    if not magnified and 2 * radius_m >= _LEAST_DISC * max(np.ptp(along), np.ptp(across)):
+    if not magnified and 2 * radius_m >= style.VISIBLE * max(np.ptp(along), np.ptp(across)):
         return style.chart([*cloud, disc, *hit], x, y, showlegend=True, annotations=notes)
 
-    spans = np.ptp([along, across], axis=1)
-    least_m = _LEAST_DISC * (spans if magnified else spans.max())
-    widened = circle * np.maximum(least_m / (2 * radius_m), 1).reshape(-1, 1)
-    ring = style.curve(
-        "Collision disc, enlarged", widened[0], widened[1], style.COLLISION, 2.5, showlegend=False, meta=style.GUIDE
-    )
+    least_m = style.VISIBLE * np.ptp([along, across], axis=1, keepdims=True) / 2
+    ring = np.maximum(least_m if magnified else least_m.max(), radius_m) * style.circle()
+    enlarged = style.curve("Enlarged disc", ring[0], ring[1], style.COLLISION, 2.5, showlegend=False, meta=style.GUIDE)
     again = [trace | {"showlegend": False, "meta": style.GUIDE} for trace in cloud]
     close_up = [trace | {"xaxis": "x2", "yaxis": "y2"} for trace in (*again, disc, *hit)]
-    near = -_CLOSE_UP_RADII * radius_m, _CLOSE_UP_RADII * radius_m
+    near = -2 * radius_m, 2 * radius_m  # The disc fills half of its close-up.
     box = {"constrain": "domain", "showline": True, "mirror": True, "linecolor": style.COLLISION, "showgrid": False}
     marks = [-radius_m, 0, radius_m]
     ticks = {"tickvals": marks, "ticktext": [style.brief(mark) for mark in marks]}
     return style.chart(
-        [*cloud, ring, *close_up],
+        [*cloud, enlarged, *close_up],
         x | {"domain": [0, 0.7]},
         y,
         xaxis2=style.plain_axis("Close-up (m)", False, near, domain=[0.74, 1], anchor="y2", **box, **ticks),
@@ -211,9 +190,9 @@ def likeliest_hit(scenario: Scenario) -> Array | None:
 def contours_of(cloud: Cloud, order: int) -> Contours:
     """The joint density's contours or, if it has none, the reason."""
     try:
-        return plane_contours(cloud, plane_view(cloud).axes, order)
+        return plane_contours(cloud, order)
     except NotApplicable as error:
-        return Contours([], 0.0, (sentence(error),))
+        return Contours([], (sentence(error),))
 
 
 def encounter_plane(scenario: Scenario, *, contours: bool = False) -> go.Figure:
@@ -260,7 +239,7 @@ def joint_density(
     >>> joint_density(joint, labels=("x (m)", "v (m/s)")).data[0].name
     'Moments 39%'
     """
-    contours = Contours(joint.contours(), joint.negative_mass, joint.warnings)
+    contours = Contours(joint.contours(), joint.warnings)
     traces = _contour_lines(contours)
     if samples is not None:
         points = np.asarray(samples, dtype=float)

@@ -25,13 +25,16 @@ Trace = dict[str, Any]
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart. Each method's record holds its colour.
 COLOURS = {name: method.colour for name, method in METHODS.items()}
-REFERENCE, NEGATIVE, COLLISION, TILTED = "#56B4E9", "#D55E00", "#E3CF1E", "#56B4E9"
-CURVES = ("#1F83C4", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#8C6D4F")  # for any others, in turn
+REFERENCE, NEGATIVE, COLLISION = "#56B4E9", "#D55E00", "#E3CF1E"
+CURVES = ("#1F83C4", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#8C6D4F")  # Others take these in turn.
 PINS = ("#8C6D4F", "#9467BD", "#E69F00", "#17A5B0", "#C2185B")
-GUIDE = "guide"  # the `meta` of a trace that marks a place, and holds no data
+GUIDE = "guide"  # This is the `meta` of a trace that marks a place, and holds no data.
 INK, _GRID = "#757D87", "rgba(128,136,146,0.18)"
 LEGEND = {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "font": {"size": 11}, "traceorder": "normal"}
-_TITLE_LETTERS = 95  # in a line, which then fits a notebook's column
+ROOM = 0.1  # An axis reaches this share of its span beyond what it must show.
+VISIBLE = 0.03  # Anything under this share of a plot is too small to see.
+DECADES = 4  # An axis of Pc shows this many decades below the value of interest, so that the slopes show.
+PHONE_LETTERS, _NOTEBOOK_LETTERS = 45, 95  # A line of text with this many letters fits such a screen.
 # Each unit's length in seconds, and the least time that is written in it: "90 min" reads better than "1.5 h".
 _TIME_UNITS = {
     "d": (86400, 2 * 86400), "h": (3600, 2 * 3600), "min": (60, 2 * 60),
@@ -93,7 +96,7 @@ def time_unit(time_s: float) -> tuple[str, float]:
 def time_text(time_s: float) -> str:
     """A time from the closest approach, with its sign and unit."""
     name, seconds = time_unit(time_s)
-    if abs(time_s) < seconds / 2:  # under half of the smallest unit
+    if abs(time_s) < seconds / 2:  # This is under half of the smallest unit.
         return "0 s"
     return f"{'+' if time_s > 0 else '−'}{brief(abs(time_s) / seconds)} {name}"
 
@@ -116,6 +119,19 @@ def alarm(markup: str) -> str:
 def faded(colour: str, opacity: float) -> str:
     """A colour such as "#1F83C4", made translucent."""
     return f"rgba({int(colour[1:3], 16)},{int(colour[3:5], 16)},{int(colour[5:], 16)},{opacity})"
+
+
+def with_room(low: float, high: float, log: bool = False) -> Array:
+    """The ends of an axis that shows everything from `low` to `high`."""
+    if log:
+        return np.exp(with_room(np.log(low), np.log(high)))
+    return np.array([low - ROOM * (high - low), high + ROOM * (high - low)])
+
+
+def circle() -> Array:
+    """The unit circle, with shape (2, points)."""
+    angles = np.linspace(0, 2 * np.pi, 97)
+    return np.array([np.cos(angles), np.sin(angles)])
 
 
 def axis(title: str, log: bool = False, ends: Sequence[float] | Array | None = None, **more: Any) -> dict[str, Any]:
@@ -174,15 +190,15 @@ def area(name: str, x: ArrayLike, y: ArrayLike, colour: str, opacity: float, **m
     return curve(name, x, y, colour, 0, fill="toself", fillcolor=faded(colour, opacity), hoverinfo="skip") | more
 
 
+def band(name: str, x: Array, low: Array, high: Array, colour: str, opacity: float, **more: Any) -> Trace:
+    """The area between two curves, wherever both are known."""
+    x, low, high = (values[np.isfinite(low) & np.isfinite(high)] for values in (x, low, high))
+    return area(name, np.r_[x, x[::-1]], np.r_[low, high[::-1]], colour, opacity, **more)
+
+
 def label(markup: str, **place: Any) -> dict[str, Any]:
     """A few words on a plot. `place` is in plotly's terms for an annotation."""
     return {"text": markup, "showarrow": False, "font": {"size": 11}} | place
-
-
-def caption(lines: Sequence[str]) -> dict[str, Any]:
-    """An annotation in a plot's top left corner."""
-    corner = {"xref": "paper", "yref": "paper", "x": 0, "y": 1, "xanchor": "left", "yanchor": "top", "xshift": 4}
-    return label("<br>".join(lines), align="left", **corner)
 
 
 # Whole figures
@@ -195,9 +211,9 @@ def chart(traces: Sequence[Trace], x: dict[str, Any], y: dict[str, Any], **more:
         "paper_bgcolor": "rgba(0,0,0,0)",
         "plot_bgcolor": "rgba(0,0,0,0)",
         "font": {"family": "system-ui, 'Segoe UI', 'DejaVu Sans', sans-serif", "size": 12, "color": INK},
-        "margin": {"l": 56, "r": 18, "t": 6, "b": 42},
+        "margin": {"l": 56, "r": 18, "t": 6, "b": 46},
         "legend": LEGEND,
-        "hoverlabel": {"namelength": -1},  # or plotly cuts a curve's name at 15 letters
+        "hoverlabel": {"namelength": -1},  # Otherwise plotly cuts a curve's name at 15 letters.
         "height": 360,
         "xaxis": x,
         "yaxis": y,
@@ -212,13 +228,13 @@ def figure(traces: Sequence[Trace], x: dict[str, Any], y: dict[str, Any], **more
 
 def placeholder(message: str) -> Chart:
     """An empty chart that says why it is empty."""
-    note = label(wrapped(message, 50), xref="paper", yref="paper", x=0.5, y=0.5, font={"size": 12})
+    note = label(wrapped(message, PHONE_LETTERS), xref="paper", yref="paper", x=0.5, y=0.5, font={"size": 12})
     return chart([], {"visible": False}, {"visible": False}, annotations=[note])
 
 
 def titled(figure: go.Figure, remark: str) -> go.Figure:
     """Off the page, a figure carries its own remark, in plain text."""
-    words = wrapped(remark, _TITLE_LETTERS)
+    words = wrapped(remark, _NOTEBOOK_LETTERS)
     title = {"text": words, "font": {"size": 12}, "x": 0.015, "y": 1, "yanchor": "top", "pad": {"t": 18}}
     return figure.update_layout(title=title, margin={"t": 60 + 16 * words.count("<br>")})
 

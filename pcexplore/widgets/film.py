@@ -13,7 +13,7 @@ from ..plots.film import Film
 from ..plots.style import time_text
 from .browser import script_of
 
-_HALF_VIEW = 8000  # in the 16-bit integers that carry the samples, which so reach four times past a view's edge
+_HALF_VIEW = 8000  # Samples travel as 16-bit integers, which with this unit reach four times past a view's edge.
 _MARKS_S = {"−1 week": -604800, "−1 day": -86400, "−1 h": -3600, "−10 min": -600, "−1 min": -60, "−1 s": -1}
 
 

@@ -30,8 +30,8 @@ from ..plots import style
 from .browser import script_of
 
 _WRAPPER = "var Plotly=(()=>{", "})();"
-_EVERY_TRACE = re.compile(r"\.register\(\[((?:[\w$]+\(\),?){20,})\]\)")  # plotly.js's list of its kinds of trace
-_ABOUT_LETTERS = 115  # in a line under a saved image
+_EVERY_TRACE = re.compile(r"\.register\(\[((?:[\w$]+\(\),?){20,})\]\)")  # plotly.js lists its kinds of trace so.
+_ABOUT_LETTERS = 115  # A line with this many letters fits under a saved image.
 
 
 class Library(anywidget.AnyWidget):

@@ -72,7 +72,7 @@ def test_the_contours_bend_with_a_curved_cloud_and_hold_their_share_of_it():
     cloud = cloud_of(scenario)
     view = plane_view(cloud)
     points = view.axes @ steps.closest_approach(scenario, steps.draw(scenario, 8000)).position_m
-    joint, contours = plane_density(cloud, view.axes), plane_contours(cloud, view.axes)
+    joint, contours = plane_density(cloud), plane_contours(cloud)
     for share, line in contours.lines_m:
         assert np.mean(joint.pdf(*points) > np.nanmedian(joint.pdf(*line))) == pytest.approx(share, abs=0.02)
     assert np.ptp(contours.lines_m[-1][1][1, :-1]) > 5 * np.ptp(view.ellipse_m[1]) and not contours.warnings
@@ -82,4 +82,4 @@ def test_the_contours_bend_with_a_curved_cloud_and_hold_their_share_of_it():
 def test_a_diverging_series_draws_no_contours():
     cloud = cloud_of(pcx.load("example:drifting"))
     with pytest.raises(ValueError, match="diverges"):
-        plane_contours(cloud, plane_view(cloud).axes)
+        plane_contours(cloud)

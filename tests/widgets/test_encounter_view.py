@@ -18,6 +18,7 @@ from pcexplore.plots import motion, passes
 from pcexplore.plots.film import film
 from pcexplore.widgets.views.encounter import EncounterView
 from tests.browser import open_page, open_tab, server, settle
+from tests.rate.test_rate import DRIFTER
 
 ERRORS = pcx.Uncertainty.from_deviations([10, 100, 10], [0.01, 0.01, 0.01])
 LEO = [7e6, 0, 0, 0, 7546, 0]
@@ -112,6 +113,23 @@ def test_the_distances_cover_the_window_and_the_rate_adds_up_to_pc(source, scale
     assert hit_times.min() < rate.x[np.argmax(rate.y)] < hit_times.max()
     assert np.nanmin(named(figure, "Samples that miss").y) > scenario.radius_m
     assert np.trapezoid(rate.y, rate.x) * unit_s == pytest.approx(pcx.probability(scenario, "importance").pc, rel=0.05)
+
+
+def test_a_doubtful_rate_is_marked():
+    assert not pcx.probability(DRIFTER, "rate").trusted
+    chart, remark = passes.draw(DRIFTER)
+    assert chart.data[-1]["name"] == "Collision rate (doubtful)" and "fill" not in chart.data[-1]
+    assert "doubtful" in remark and "too high" in remark
+
+
+@pytest.mark.parametrize("source", ["paper:2", "paper:11", "example:curved"])
+def test_the_eye_faces_the_encounter_and_sees_neither_orbit_edge_on(source):
+    scenario = pcx.load(source)
+    east, north = motion.viewpoint(motion.film_of(scenario))
+    eye = np.array([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
+    for state in cloud_of(scenario).nominal_states.T:
+        pole = np.cross(state[:3], state[3:])
+        assert eye @ state[:3] > 0.6 * np.linalg.norm(state[:3]) and abs(eye @ pole) > 0.35 * np.linalg.norm(pole)
 
 
 def test_a_law_with_no_rate_says_so():
