@@ -197,11 +197,11 @@ def _edges(frame: Frame, typical: Array, bins: int) -> Array:
 
 
 def _through(low: float, high: float, mark: float, bins: int) -> Array:
-    """Even bins from `low` to about `high`. One ends at `mark`, so that no bar straddles it."""
+    """Even bins from `low` to at least `high`. One ends at `mark`, so that no bar straddles it."""
     step = (high - low) / bins
     if low + step <= mark < high:
         step = (mark - low) / round((mark - low) / step)
-    return low + step * np.arange(round((high - low) / step) + 1)
+    return low + step * np.arange(math.ceil((high - low) / step) + 1)
 
 
 def _heights(frame: Frame, typical: Array, edges: Array, tilted: Moments | None) -> Array:
