@@ -39,8 +39,6 @@ class Method:
     curve : callable, optional
         From a scenario, settings and rising radii (m) to Pc at each, or NaN. It may raise
         `NotApplicable`.
-    short : str
-        For a crowded legend, where the title is too long.
     colour, width, dash, marker
         Its look in every figure, in plotly's terms.
     rank : float
@@ -62,7 +60,6 @@ class Method:
     estimate: Callable[[Scenario, Settings], Estimate]
     curve: Callable[[Scenario, Settings, Array], Array] | None = None
     _: KW_ONLY
-    short: str = ""
     colour: str = "#8C6D4F"
     width: float = 2
     dash: str = "solid"
@@ -70,10 +67,6 @@ class Method:
     rank: float = 100
     pace: Literal["quick", "slow", "live"] = "quick"
     by_default: bool = True
-
-    @property
-    def short_title(self) -> str:
-        return self.short or self.title
 
 
 def _moments_curve(scenario: Scenario, settings: Settings, radii_m: Array) -> Array:
