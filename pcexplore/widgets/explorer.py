@@ -316,4 +316,4 @@ class Explorer(Page):
     def _stopped(self) -> None:
         super()._stopped()
         found = self._results.found
-        self._text.table.value = report.table(found, stopped=True) if found and found.request is self._request else ""
+        self._text.stop(self.scenario, found if found and found.request is self._request else None)

@@ -185,9 +185,17 @@ class Report(Part):
         self._answered: Scenario | None = None  # the scenario whose final answer is on show
 
     def begin(self, found: Findings) -> None:
-        """The answer does not depend on the method's settings, so it stays while those are dragged."""
-        if self._answered != found.scenario:
-            self.answer.value, self._answered = answer(found.scenario, {}, judged=False), None
+        self._withdraw_answer(found.scenario)
+
+    def stop(self, scenario: Scenario, found: Findings | None) -> None:
+        """Show that the work on this scenario was stopped, with what was `found` by then, if it had begun."""
+        self._withdraw_answer(scenario)
+        self.table.value = table(found, stopped=True) if found else ""
+
+    def _withdraw_answer(self, scenario: Scenario) -> None:
+        """The answer does not depend on the method's settings, so it stays while only those change."""
+        if self._answered != scenario:
+            self.answer.value, self._answered = answer(scenario, {}, judged=False), None
 
     def describe(self, found: Findings) -> None:
         if found.judged:
