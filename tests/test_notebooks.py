@@ -19,6 +19,7 @@ from tests.conftest import ROOT
 
 NAMES = sorted(path.name for path in NOTEBOOKS.glob("*.ipynb"))
 CHAPTERS = sorted((name for name in NAMES if name[0] in "123456789"), key=lambda name: int(name.split("-")[0]))
+WIDGET = re.compile(r"(pcx\.explore|pcx\.validity_map|widgets\.interactive)\(")
 CHECKER = runpy.run_path(str(NOTEBOOKS / "checker.py"))
 
 
@@ -174,10 +175,11 @@ def test_every_page_of_the_book_works_from_disk_and_asks_nothing_of_other_hosts(
     page.context.close()
 
 
-@pytest.mark.parametrize("name", [name for name in NAMES if "pcx.explore(" in text(name)])
-def test_the_book_shows_a_plot_and_a_link_where_an_explorer_stands(book, name):
+@pytest.mark.parametrize("name", [name for name in NAMES if WIDGET.search(text(name))])
+def test_the_book_shows_a_plot_and_a_link_where_a_widget_stands(book, name):
     page = nbformat.read(building.SOURCE / "notebooks" / name, 4).cells
-    places = [place for place, cell in enumerate(page) if cell.cell_type == "code" and "pcx.explore(" in cell.source]
+    places = [place for place, cell in enumerate(page) if cell.cell_type == "code" and WIDGET.search(cell.source)]
+    assert places
     for place in places:
         assert "book-figure" in page[place].outputs[-1].data["text/html"] and "Binder" in page[place + 1].source
 

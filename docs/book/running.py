@@ -46,7 +46,7 @@ def run(name: str, afterwards: Sequence[str] = ()) -> list[NotebookNode]:
     # The solutions open by running their chapter, which this kernel will have done already.
     cells = [cell for notebook in notebooks for cell in notebook.cells if "\n%run ../" not in cell.source]
     stills = new_code_cell(f"import runpy; runpy.run_path({str(HERE / 'stills.py')!r}, run_name='__main__');")
-    whole = nbformat.v4.new_notebook(metadata=notebooks[0].metadata)
+    whole = nbformat.v4.new_notebook()
     whole.cells = [stills, *cells, *map(new_code_cell, afterwards)]
     for number, cell in enumerate(whole.cells):
         cell.id = f"cell-{number}"
@@ -57,7 +57,7 @@ def run(name: str, afterwards: Sequence[str] = ()) -> list[NotebookNode]:
     }
     with tempfile.TemporaryDirectory() as folder:  # a copy, as a student has
         shutil.copytree(NOTEBOOKS, folder, dirs_exist_ok=True)
-        NotebookClient(whole, store_widget_state=False, record_timing=False).execute(cwd=folder, env=environment)
+        NotebookClient(whole, kernel_name="python3", record_timing=False).execute(cwd=folder, env=environment)
 
     for path, notebook in zip(paths, notebooks, strict=True):
         for number, cell in enumerate(notebook.cells):

@@ -17,8 +17,10 @@ def visible_figures(widget):
     if isinstance(widget, go.FigureWidget):
         yield widget
     elif widget.layout.display != "none" and "pcx-hidden" not in widget._dom_classes:
-        if isinstance(getattr(widget, "figure", None), go.Figure):
-            yield widget.figure
+        # pcexplore's plots have a figure, and `ipywidgets.interactive` keeps what its function returned.
+        for figure in (getattr(widget, "figure", None), getattr(widget, "result", None)):
+            if isinstance(figure, go.Figure):
+                yield figure
         for child in getattr(widget, "children", ()):
             yield from visible_figures(child)
 
