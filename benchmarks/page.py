@@ -66,6 +66,20 @@ def _j2_week_s(page) -> float:
     return time.perf_counter() - began
 
 
+def _stop_s(page) -> float:
+    """From pressing Stop, during the slowest kind of Optimise, until the page is at rest."""
+    page.evaluate("location.hash = 'reference=generalised-gamma&reconstruction=maxent&moments=8&view=tune'")
+    page.wait_for_selector(".pcx-sliders input")
+    settle(page)
+    choose(page, "goal", "Collision region")
+    page.get_by_role("button", name="Optimise").click()
+    page.get_by_text("Optimising").wait_for()
+    page.get_by_role("button", name="Stop").click()
+    began = time.perf_counter()
+    page.wait_for_function("document.querySelector('.pcx-idle')")
+    return time.perf_counter() - began
+
+
 def _memory_mb(page, kernel: psutil.Process) -> list[float]:
     """After 250 and after 500 random changes, each time with a run of 2^23 samples."""
     rng, sizes = random.Random(0), []
@@ -109,3 +123,4 @@ def rows() -> Iterator[Row]:
         time.sleep(10)
         yield Row("The page with J2 at a week's lead, until every number is final", text(_j2_week_s(page)))
         yield Row("Tilt slider to repainted plot, in 12 variables", _tilt_repaints(page))
+        yield Row("Stop, during Optimise", text(_stop_s(page)))
