@@ -10,11 +10,13 @@ import json
 import re
 import shlex
 import subprocess
+from functools import cache
 
 import numpy as np
 import pytest
 
 import pcexplore as pcx
+from pcexplore.batch import validity
 from pcexplore.cli import main
 from pcexplore.widgets.page import Page
 from tests.conftest import ROOT, missing
@@ -51,6 +53,12 @@ def versions(path, pieces, in_both):
 def run(tmp_path_factory, monkeypatch):
     """Runs cells in a new folder and namespace, and requires each page that they opened to finish with no failure."""
     pages, failures, build = [], [], Page.__init__
+    # Both releases' benchmark notebooks ask for the same long computations, which need be done only once.
+    benchmark = cache(pcx.benchmark)
+    monkeypatch.setattr(
+        pcx, "benchmark", lambda encounters, *a, **keywords: benchmark(tuple(encounters), *a, **keywords)
+    )
+    monkeypatch.setattr(validity, "ratios", cache(validity.ratios))
     monkeypatch.setattr(Page, "__init__", lambda page: pages.append(page) or build(page))
     monkeypatch.setattr(Page, "_fail", lambda _, error: failures.append(error))
 

@@ -6,6 +6,7 @@ of a bounded distribution.
 """
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -17,13 +18,14 @@ from ..encounter.collisions import padded_laws
 from ..inputs.laws import Law, all_normal, from_normals, to_normals
 from ..inputs.most_probable import NEGLIGIBLE_DEVIATIONS, leading_axes, sphere_point, transform_slopes
 from ..rate.flux import LinearModels, flux_on
-from .regions import LARGEST_LOG, credibility
+from .regions import LARGEST_LOG
 
 _AT_ONCE = 512  # The table of this many samples against the components fits in the processor's cache.
 _SLOPE_STEP = 1e-5  # A density needs the exact dy/dz, so this step in z is far inside one entry of a table.
 _LEAST_SLOPE = 1e-10  # Where dy/dz is below this, an input is on its bound, but for rounding.
 _OTHER_DEVIATION = 1.4  # A normal that stands in for another distribution is this much wider, to cover its tails.
 _LARGEST_FIRST_SHIFT = 2.0  # Beyond this, a normal distribution is a poor guide to another one.
+_HALF_WAY_HITS = 20  # A fit to this many hits is believed as much as the first guess.
 _KEPT = 0.5  # Each component keeps this much of its first share, so that none is starved.
 # Each place has a narrow component, for precision, and a wide one, which bounds the weights.
 _SHARES = (0.75, 0.25)
@@ -33,6 +35,11 @@ _BEND_PROBES = 48  # This many inputs give the size of the linear model's error 
 _LEVEL_SAMPLES, _ELITE_SHARE = 4096, 0.25  # This leaves about ten samples for each term of the largest covariance.
 _MOST_LEVELS, _LAST_LEVELS = 200, 3  # There are at most 200 levels. The fit settles in the last few, at the radius.
 _HEAVIEST = 0.02  # No sample has more than this share of a fit's weight, or the covariance could collapse.
+
+
+def credibility(effective_hits: Any) -> Any:
+    """How far, from 0 to 1, to move a proposal towards the one that is fitted to this many hits."""
+    return effective_hits / (effective_hits + _HALF_WAY_HITS)
 
 
 class NormalMixture:
@@ -111,7 +118,7 @@ class NormalMixture:
         mass = explained.sum(axis=1) + np.finfo(float).tiny
         explained /= mass[:, None]
         effective = explained.sum(axis=1) ** 2 / (np.sum(explained**2, axis=1) + np.finfo(float).tiny)
-        trust = credibility(effective, len(self._laws))
+        trust = credibility(effective)
         means = (self._rest @ (explained @ z.T)[..., None])[..., 0]
         self._shifts += (means - self._shifts) * trust[:, None]
         self._shares = _KEPT * self._first_shares + (1 - _KEPT) * mass / mass.sum()

@@ -1,7 +1,7 @@
 """A proposal about one most probable collision: its samples are placed straight inside the collision ball."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -21,18 +21,14 @@ class Variant(NamedTuple):
 
 
 VARIANTS = (
-    Variant(1, False, 0.25),
-    Variant(1, True, 0.15),
-    Variant(1.03, False, 0.2),
-    Variant(1.3, False, 0.12),
-    Variant(1.3, True, 0.1),
-    Variant(4, True, 0.08),
+    Variant(1, False, 0.4),
+    Variant(1.03, True, 0.25),
+    Variant(1.5, True, 0.25),
     Variant(1e9, True, 0.1),  # This one ignores the model, and so covers the samples for which it failed.
 )
 FIRST_SHARES = np.array([variant.share for variant in VARIANTS])
 
 LARGEST_LOG = 690.0  # The exponential of this is still a float.
-_SAMPLES_PER_PARAMETER = 3  # A fit to this many hits for each parameter is believed as much as the first guess.
 _WIDE_SHARE = 0.1  # This share of the samples of w comes from a wider normal, which bounds the weights.
 _ADDED_VARIANCES = (1e-12, 0.8)  # The first keeps the narrow normal's covariance positive, and the second widens it.
 _LARGEST_SLOPE = 1e6  # In radii per standard deviation. A steeper slope would spoil a matrix inverse.
@@ -43,11 +39,6 @@ _BACKTRACK = 3.0  # A step that made things worse is divided by this.
 _LONGEST_STEP = 3.0  # A step is at most this many standard deviations, plus the way already come.
 _NOWHERE = 1e6  # A sample that never gave a finite miss is put this many radii away, where its ellipse is empty.
 _RIDGE = 1e-14  # This keeps the determinant positive when the two slopes are parallel.
-
-
-def credibility(effective_hits: Any, parameters: int) -> Any:
-    """How far, from 0 to 1, to move a proposal's parameters towards those fitted to this many hits."""
-    return effective_hits / (effective_hits + _SAMPLES_PER_PARAMETER * parameters)
 
 
 class Region:
@@ -74,22 +65,10 @@ class Region:
         slopes = jacobian @ self._axes / radius
         slopes *= min(1, _LARGEST_SLOPE / np.abs(slopes).max(initial=1))
         covariance = np.linalg.inv(np.eye(len(laws)) + slopes.T @ slopes)
-        self._set_normal(centre[2:], covariance[2:, 2:])
-
-    def _set_normal(self, mean: Array, covariance: Array) -> None:
-        self._mean, self._covariance = mean, covariance
-        self._roots = [np.linalg.cholesky(covariance + added * np.eye(mean.size)) for added in _ADDED_VARIANCES]
-
-    def adapt(self, z: Array, weights: Array) -> None:
-        """Move the distribution of w towards these weighted hits, as far as their number justifies."""
-        if not weights.max(initial=0) > 0:
-            return
-        weights = weights / weights.sum()
-        w, effective = (self._axes.T @ z)[2:], 1 / (weights @ weights)
-        mean = self._mean + (w @ weights - self._mean) * credibility(effective, len(w))
-        spread = (w - mean[:, None]) * weights @ (w - mean[:, None]).T
-        trust = credibility(effective, len(w) ** 2)
-        self._set_normal(mean, self._covariance + (spread - self._covariance) * trust)
+        self._mean = centre[2:]
+        self._roots = [
+            np.linalg.cholesky((covariance + added * np.eye(len(laws)))[2:, 2:]) for added in _ADDED_VARIANCES
+        ]
 
     def draw(self, uniforms: Array, variants: Array) -> tuple[Array, Array, Ellipse]:
         """Samples z from uniforms of shape (inputs + 1, samples), and from the number of each sample's variant.
@@ -153,8 +132,8 @@ class _Solver:
         centre = y[:2].copy()
         values, labels = self._miss.at(self._axes @ y, np.full(count, self._label))
         step = self._newton_step(values, self._first_slopes, np.zeros((2, count)))
-        # The best model so far is base + columns·u. It has one more component than the miss.
-        base = np.full((len(values) + 1, count), _NOWHERE * self._radius)
+        # The best model so far is base + columns·u.
+        base = np.full(values.shape, _NOWHERE * self._radius)
         columns = np.zeros((2, *base.shape))
         cost, active, labels = np.full(count, np.inf), np.arange(count), labels.copy()
         for _ in range(_MOST_STEPS):
@@ -179,20 +158,13 @@ class _Solver:
         return Ellipse(base, *columns)
 
     def _linearised(self, y: Array, labels: Array) -> tuple[Array, Array, Array]:
-        """The miss, (components + 1, samples), its slopes along u1 and u2, stacked on a first axis, and the labels.
-
-        Where the path of the miss only grazes the ball, its bend sets the length of the chord. An
-        extra component, zero here, gives |miss|² that curvature along u1.
-        """
+        """The miss, (components, samples), its slopes along u1 and u2, stacked on a first axis, and the labels."""
         points = self._axes @ y
         values, labels = self._miss.at(points, labels)
         first, second = (self._axes[:, :2] * self._steps).T[:, :, None]
         nearby = np.hstack([points + first, points - first, points + second])
         ahead, behind, aside = np.hsplit(self._miss.at(nearby, np.tile(labels, 3))[0], 3)
-        bend = np.sqrt(np.maximum(np.sum(values * (ahead + behind - 2 * values), axis=0), 0))
-        zero = np.zeros(labels.size)
-        slopes = np.array([np.vstack([(ahead - behind) / 2, bend]), np.vstack([aside - values, zero])])
-        return np.vstack([values, zero]), slopes / self._steps[:, None, None], labels
+        return values, np.array([(ahead - behind) / 2, aside - values]) / self._steps[:, None, None], labels
 
     def _newton_step(self, values: Array, slopes: Array, offset: Array) -> Array:
         """Solve  (SᵀS + pull·I) step = −(Sᵀ miss + pull·offset)  by Cramer's rule, for the slopes S."""

@@ -21,8 +21,8 @@ from ..arrays import Array
 from ..inputs.laws import Law, from_normals
 from ..inputs.most_probable import NEGLIGIBLE_DEVIATIONS, Ellipse, Miss, Point
 from ..inputs.sobol import RandomNets
-from .normal_mixture import NormalMixture
-from .regions import FIRST_SHARES, Region, credibility
+from .normal_mixture import NormalMixture, credibility
+from .regions import FIRST_SHARES, Region
 
 _COPIES = 16  # With this many copies, Student's t makes the interval only 9% wider than if the variance were known.
 _BLOCK = 256  # Each copy gives this many points at a time. A power of two keeps Sobol points balanced.
@@ -153,11 +153,9 @@ class Sampler:
         shares, densities = self._shares, hits.ratios * hits.weight
         for _ in range(_FIT_STEPS):  # Expectation-maximisation gives each component the weight that it explains.
             shares = shares * (densities @ (weights / (shares @ densities)))
-        for i, region in enumerate(self.regions):
-            region.adapt(hits.z, weights * (self._shares[_variants_of(i)] @ densities[_variants_of(i)]))
         if self._normals:
             self._normals.adapt(hits.z, weights)
-        moved = (1 - _LEAST_KEPT) * credibility(effective, FIRST_SHARES.size)
+        moved = (1 - _LEAST_KEPT) * credibility(effective)
         self._shares = (1 - moved) * self._starting_shares() + moved * shares
         return effective
 
