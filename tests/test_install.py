@@ -171,7 +171,7 @@ def test_an_install_works_outside_the_checkout(route, fresh_environment, browser
     assert result["results"]["akella"]["pc"] == pytest.approx(result["stated_pc"], rel=1e-3)
 
     with server(program=program, cwd=tmp_path) as (_, address):
-        page = open_page(browser, address)
+        page = open_page(browser, f"{address}/#view=density")
         settle(page)
         assert "Trusted" in page.inner_text(".pcx-row-akella")
         page.context.close()
