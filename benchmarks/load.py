@@ -44,7 +44,7 @@ def _load_text(browser, address: str, before_each: Callable[[], None]) -> str:
 
 
 def _visit_rows(browser, process: subprocess.Popen, address: str) -> Iterator[Row]:
-    page = open_page(browser, address)
+    page = open_page(browser, f"{address}/#view=density")
     settle(page)
     kernel = kernel_of(page, process)
     fresh = kernel.memory_info().rss

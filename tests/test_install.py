@@ -180,6 +180,8 @@ def test_an_install_works_outside_the_checkout(route, fresh_environment, browser
     folder.mkdir()
     (folder / "1-close-approach.ipynb").write_text("my edits")
     with server("lab", program=program, cwd=tmp_path):
-        course = subprocess.check_output(["git", "ls-files", ":!:.*"], cwd=ROOT / "notebooks", text=True).split()
+        course = subprocess.check_output(
+            ["git", "ls-files", ":(exclude,glob)**/.*"], cwd=ROOT / "notebooks", text=True
+        ).split()
         assert {str(path.relative_to(folder)) for path in folder.rglob("*") if path.is_file()} == set(course)
     assert (folder / "1-close-approach.ipynb").read_text() == "my edits"
