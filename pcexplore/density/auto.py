@@ -84,6 +84,8 @@ def choose_tilted(linear: Callable[[], Linearised], nodes: Nodes, count: int, th
     It is the series on the gamma or the linearised reference, if that settles and agrees with the count of the nodes.
     Otherwise each approach is reconstructed by itself.
     """
+    if nodes.counted_below(threshold)[0] > 0.99:  # A tilt only adds noise where nearly everything collides.
+        nodes = nodes.at_strength(0.0)
     moments = nodes.moments(count, floor=0.0)
     counted, error = nodes.counted_below(threshold)
     can_count = counted > 0 and threshold >= holding_range(moments)[0]
@@ -105,8 +107,7 @@ def choose_tilted(linear: Callable[[], Linearised], nodes: Nodes, count: int, th
     best = min(stops, key=lambda name: stops[name].change, default=None)
     if best and not can_count and stops[best].change < UNSETTLED:  # Only a series reaches beyond the nodes.
         return stops[best].density, _reason(best, stops[best], count)
-    # Where nearly everything collides, the nodes cover the whole distribution, and with no tilt Pc cannot pass 1.
-    mixture = by_approach(nodes.at_strength(0.0) if counted > 0.99 else nodes, count, tolerance=0.3)
+    mixture = by_approach(nodes, count, tolerance=0.3)  # For Pc, a close fit matters more than a smooth one.
     if best and stops[best].change < np.inf and excess(stops[best].density) < excess(mixture):
         return stops[best].density, _reason(best, stops[best], count)
     parts = f" for each of {len(mixture.fits)} parts of the encounter" if len(mixture.fits) > 1 else ""

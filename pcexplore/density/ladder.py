@@ -24,6 +24,7 @@ _WEAKEST = 0.3  # A tilt whose strength times that deviation is less than this d
 _MOST_RUNGS = 40  # This only ends a search that has gone wrong: a long, thin cloud needs about a dozen.
 _DEEPER_RUNGS = 3  # These reach down to about a tenth of the radius.
 _DEEPEST = -100.0  # Nobody needs the density where the logarithm of the tail's probability is below this.
+_DEGENERATE = 0.25  # The ladder ends at a tilt with such an error, as where a heavy tail jumps to the bulk.
 _STEPS = 32  # The blending weight is a staircase, so that the cdf has a closed form. So many steps do not show.
 CURVE_TOLERANCE = 0.03  # An error in the cdf that is worth a warning. The nodes' own count is good to about 0.01.
 _FAR = 1e100  # This stands for infinity.
@@ -60,6 +61,8 @@ def _overlapping(last: Nodes, strength: float, nodes_at: Callable[[float], Nodes
         if abs(nodes.mean - last.mean) < 3 * (nodes.std + last.std):
             break
         nodes = nodes_at((nodes.strength + last.strength) / 2)
+    if nodes.error() > _DEGENERATE:
+        raise NotApplicable("a few nodes hold all the weight under this tilt")
     return nodes
 
 
@@ -120,8 +123,8 @@ class Ladder(Derived):
                 gap = way * (rung.nodes.mean - last.mean) / last.std
                 is_weaker = abs(rung.nodes.strength) < abs(last.strength)
                 if not rung.nodes.strength:
-                    if (way < 0) == self._is_upper:  # It is needed only for the far side of the bulk.
-                        placed[last.mean + way * max(gap, _STRIDE) * last.std] = rung
+                    if (way < 0) == self._is_upper:  # It takes over where the weakest tilt ends.
+                        placed[last.mean + way * _STRIDE * last.std] = rung
                 elif gap > (1 if is_weaker else 0):  # A weaker tilt that is nearer than this adds nothing.
                     placed[rung.nodes.mean], last = rung, rung.nodes
         return dict(sorted(placed.items()))
@@ -240,15 +243,16 @@ class Ladder(Derived):
     @cached_property
     def _whole_curve_warnings(self) -> list[str]:
         """Counting the untilted nodes gives a cdf with no reconstruction at all, which checks the whole curve."""
-        bulk = self._bulk
-        error = cdf_error(self.cdf, bulk.x, bulk.weights) if bulk else 0.0
-        if error < CURVE_TOLERANCE:
-            return self._checks()
-        misfit = (
-            f"This curve is not reliable: its cumulative probability differs by up to {error:.2g} "
-            "from a direct count of the quadrature's nodes."
-        )
-        return [misfit, *self._checks()]
+        bulk, found = self._bulk, []
+        if bulk and not (error := cdf_error(self.cdf, bulk.x, bulk.weights)) < CURVE_TOLERANCE:
+            found.append(
+                f"This curve is not reliable: its cumulative probability differs by up to {error:.2g} "
+                "from a direct count of the quadrature's nodes."
+            )
+        takes_over = list(self._rungs)[0 if self._is_upper else -1]
+        if bulk and self._tail(np.array([takes_over]))[0] < 1 / bulk.x.size:
+            found.append("This curve is too low between the far tail and the bulk, where no tilt could be applied.")
+        return found + self._checks()
 
     def __repr__(self) -> str:
         return f"<Density: a ladder of tilts, with {self.terms} moments on {self.reference!r} at the threshold>"

@@ -200,6 +200,7 @@ def _one_input(
     logs = power * (np.log(masses + 1e-320) - linear * d - quadratic * d**2 / 2)
     shares = np.exp(logs - logs[1:-1].max(axis=0).clip(min=logs.max(axis=0) - 600))
     shares[[0, -1]] = np.minimum(shares[[0, -1]], _MOST_OUTSIDE * shares[1:-1].sum(axis=0))
+    shares[1:-1] += 1e-300  # Even a node that the tilt gives no chance must fall in some cell.
     shares /= shares.sum(axis=0)
 
     below, nodes = np.cumsum(shares, axis=0) - shares, np.arange(low.size)
