@@ -12,6 +12,7 @@ import numpy as np
 from tqdm import tqdm
 
 import pcexplore as pcx
+from pcexplore.tilt.moments import tilted_nodes
 
 VARIANTS: dict[str, dict[str, Any]] = {
     "moments, untilted normal": {"reference": "normal"},
@@ -25,6 +26,8 @@ VARIANTS: dict[str, dict[str, Any]] = {
     "importance": {"method": "importance"},
 }
 FAST_MPS = 50
+# Alfano's corrected figure for his case 11, and the number of samples behind it (Coppola 2012, table 2).
+ALFANO_11 = 0.00445, 10**6
 LADDER_RADII = np.array([1, 10, 100, 1000])
 
 
@@ -61,6 +64,8 @@ def cases(data: Path) -> list[Case]:
         found.append(
             Case("Alfano", row["file"], pcx.load(data / "alfano" / row["file"]), float(row["pc_monte_carlo_1e8"]))
         )
+    pc, samples = ALFANO_11
+    found.append(Case("Alfano", "case11.json", pcx.load(data / "alfano/case11.json"), pc, math.sqrt(pc / samples)))
     return found
 
 
@@ -90,10 +95,15 @@ def ladder_errors(every: list[Case], **keywords: Any) -> np.ndarray:
     return np.abs(errors)
 
 
+def counted_pc(scenario: pcx.Scenario) -> float:
+    """Pc with no moments at all: the weighted count of the default method's nodes that collide."""
+    return tilted_nodes(scenario, order=4, count=8, tilt=1.0).counted_below(scenario.radius_m**2)[0]
+
+
 def monte_carlo_scores(every: list[Case], samples: int) -> list[float]:
     """Each distance from the truth, in standard errors of the difference."""
     scores = []
-    for case in tqdm([case for case in every if case.sigma], disable=None):
+    for case in tqdm([case for case in every if case.sigma and case.group.startswith("paper")], disable=None):
         estimate = pcx.probability(case.scenario, "mc", samples=samples)
         spread = math.sqrt(case.sigma**2 + case.truth * (1 - case.truth) / samples)
         scores.append(abs((estimate.pc or 0) - case.truth) / spread)
@@ -129,6 +139,13 @@ def main() -> None:
     for name, keywords in (("default", {}), ("untilted auto", {"tilt": 0})):
         errors = ladder_errors(every, **keywords)
         print(f"\ncdf of the {name}: {(errors <= 0.05).sum()} of {errors.size} within 5%, worst {errors.max():.1%}")
+    default = results["moments, default"]
+    for name, pcs in (("moments", [e.pc for _, e in default]), ("count", [counted_pc(c.scenario) for c in every])):
+        errors = np.array([abs(pc / case.truth - 1) for pc, case in zip(pcs, every, strict=True)])
+        noise = np.array([case.sigma / case.truth for case in every])
+        firm = errors[noise < 0.003]
+        print(f"\nBy the {name}: {(errors <= 0.03 + 3 * noise).sum()} of {errors.size} within 3% + 3σ;", end=" ")
+        print(f"median error {np.median(firm):.2%} and worst {firm.max():.1%} on the {firm.size} with σ below 0.3%")
     judged = [pair for name, pairs in results.items() if name not in ("importance", "rate") for pair in pairs]
     close = [estimate.trusted for case, estimate in judged if error(case, estimate) <= 0.03]
     print(f"\nWorst trusted akella or moments estimate: {max(error(c, e) for c, e in judged if e.trusted):.1%} off")
@@ -144,7 +161,7 @@ def main() -> None:
         scores = monte_carlo_scores(every, 2**19)
         rms = math.sqrt(sum(score**2 for score in scores) / len(scores))
         print(
-            f"mc, 2^19 draws, {len(scores)} rows with Pc < 1: {rms:.2f}σ rms from the truth, worst {max(scores):.1f}σ"
+            f"mc, 2^19 samples, {len(scores)} rows with Pc < 1: {rms:.2f}σ rms from the truth, worst {max(scores):.1f}σ"
         )
 
 

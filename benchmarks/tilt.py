@@ -12,11 +12,11 @@ def _ladder(source: str) -> float:
     """The other rungs, once Pc is known."""
     found = []
 
-    def aim() -> None:
+    def find_pc() -> None:
         forget_results()
         found[:] = [pcx.probability(pcx.load(source))]
 
-    return seconds(lambda: found[0].density.cdf(1e4), 3, aim)
+    return seconds(lambda: found[0].density.cdf(1e4), 3, find_pc)
 
 
 def rows() -> Iterator[Row]:

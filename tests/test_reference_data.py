@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import pcexplore as pcx
-from benchmarks import accuracy
+from benchmarks import accuracy, curves
 from benchmarks.accuracy import error
 
 
@@ -28,13 +28,13 @@ def pairs(results, variant, group):
     ("variant", "group", "sigmas", "limit", "count"),
     [
         ("importance", "CARA", 0, 0.01, 27),
-        ("importance", "Alfano", 0, 0.04, 10),
+        ("importance", "Alfano", 0, 0.04, 11),
         ("importance", "paper", 3, 0.02, 155),
         ("moments, tilted gamma", "CARA", 0, 0.03, 27),
         ("moments, default", "CARA", 0, 0.01, 27),
         ("moments, default", "paper, fast", 3, 0.03, 124),
-        ("moments, default", "paper, slow", 3, 0.05, 31),
-        ("moments, default", "Alfano", 0, 0.05, 9),
+        ("moments, default", "paper, slow", 3, 0.03, 31),
+        ("moments, default", "Alfano", 0, 0.03, 11),
         ("moments, untilted auto", "paper, fast", 3, 0.03, 124),
     ],
 )
@@ -50,6 +50,14 @@ def test_the_gamma_series_as_published_gives_what_the_readme_says(results):
 
 def test_the_default_density_holds_from_the_radius_to_the_bulk(cases):
     assert accuracy.ladder_errors(cases).max() < 0.05
+
+
+def test_slow_and_repeated_encounters_have_the_right_pc_and_curve(data):
+    scores = [curves.score(case) for case in curves.hard_cases(data)]
+    assert len(scores) == 4
+    for score in scores:
+        assert score.pc_error < 0.03 and score.cdf_error < 0.03
+        assert score.is_distribution and not score.is_warned
 
 
 def test_akella_matches_caras_2d_value(results):

@@ -42,7 +42,10 @@ def estimate(scenario: Scenario, settings: Settings) -> Estimate:
 def density_of(scenario: Scenario, settings: Settings) -> tuple[Density, list[str]]:
     """The density of D², and for "auto" the reasons for its choices."""
     if not settings.chosen_tilt:
-        return _untilted_density(scenario, settings, moments_for(scenario, settings))
+        # Only the automatic reference makes do with fewer moments than were asked for, or with none.
+        find = existing_moments if settings.reference == "auto" else moments_of
+        moments = find(cloud_of(scenario), settings.order, settings.truncate, settings.moments)
+        return _untilted_density(scenario, settings, moments)
     density, reasons = _tilted_density(_nodes(scenario, settings), settings, scenario.radius_m**2)
     if settings.chosen_tilt == "auto":
         density = Ladder(
@@ -84,14 +87,6 @@ def curve(density: Density, radii_m: Array) -> Array:
 
 
 # The paper's method
-
-
-def moments_for(scenario: Scenario, settings: Settings) -> Moments | None:
-    """Steps 1 to 5. Only the automatic reference makes do with fewer moments than were asked for, or with none."""
-    if settings.chosen_tilt:
-        return _nodes(scenario, settings).moments(settings.moments, floor=0.0)
-    find = existing_moments if settings.reference == "auto" else moments_of
-    return find(cloud_of(scenario), settings.order, settings.truncate, settings.moments)
 
 
 def _untilted_density(scenario: Scenario, settings: Settings, moments: Moments | None) -> tuple[Density, list[str]]:

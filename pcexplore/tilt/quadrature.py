@@ -24,7 +24,7 @@ from ..arrays import Array
 from ..density.nodes import Nodes
 from ..inputs import sobol
 from ..inputs.laws import NORMAL, Law, all_normal
-from ..inputs.slices import TruncatedNormal
+from ..inputs.most_probable import TruncatedNormal
 from .linearisation import NEGLIGIBLE_LOG, gaussian_approximation, models_over_time
 from .motion import Minimum, RelativeMotion
 

@@ -14,6 +14,7 @@ import pcexplore as pcx
 from pcexplore import steps
 from pcexplore.density.moments import Moments
 from pcexplore.density.reconstruct import reconstruct
+from pcexplore.tilt import linearisation
 from pcexplore.tilt import moments as tilted
 from tests.methods.test_methods import LOW_ORBIT, crossing
 
@@ -21,7 +22,7 @@ SIGMA = 20.0
 ROUND = pcx.Uncertainty.from_deviations([SIGMA] * 3)
 
 
-def square_law(miss):
+def exact_square(miss):
     """D² of a right-angle pass through a round cloud."""
     return stats.ncx2(2, (miss / SIGMA) ** 2, scale=SIGMA**2)
 
@@ -42,11 +43,11 @@ def test_the_tilted_moments_of_a_round_cloud_are_a_noncentral_chi_squares(miss, 
 @pytest.mark.parametrize(("miss", "radius"), [(0, 60), (10, 10), (60, 1), (125, 10), (260, 10), (500, 200)])
 def test_pc_is_right_however_small_it_is(miss, radius, reference, tolerance):
     estimate = pcx.probability(crossing(miss, ROUND, radius), reference=reference, tilt=1)
-    assert estimate.pc == pytest.approx(square_law(miss).cdf(radius**2), rel=tolerance, abs=0)
+    assert estimate.pc == pytest.approx(exact_square(miss).cdf(radius**2), rel=tolerance, abs=0)
 
 
 def test_the_tilted_mean_moves_geometrically():
-    scenario, mean = crossing(125, ROUND), square_law(125).mean()
+    scenario, mean = crossing(125, ROUND), exact_square(125).mean()
     for tilt in (0.25, 0.5):
         found = pcx.probability(scenario, reference="gamma", tilt=tilt).density.tilted.moments.mean
         assert found == pytest.approx(mean ** (1 - tilt) * 100**tilt, rel=0.01)
@@ -61,7 +62,7 @@ def test_a_named_reference_is_untilted_unless_asked():
 
 
 def test_one_tilt_says_where_it_holds_and_is_right_there():
-    estimate, exact = pcx.probability(crossing(125, ROUND), reference="gamma", tilt=0.5), square_law(125)
+    estimate, exact = pcx.probability(crossing(125, ROUND), reference="gamma", tilt=0.5), exact_square(125)
     x = np.linspace(*estimate.density.holds, 9)
     assert estimate.density.cdf(x) == pytest.approx(exact.cdf(x), rel=0.1)
     assert "suit collision radii from" in " ".join(estimate.notes)
@@ -69,7 +70,7 @@ def test_one_tilt_says_where_it_holds_and_is_right_there():
 
 @pytest.mark.parametrize("miss", [5, 125, 250])
 def test_the_ladder_holds_from_the_far_tail_to_the_bulk(miss):
-    density, exact = pcx.probability(crossing(miss, ROUND)).density, square_law(miss)
+    density, exact = pcx.probability(crossing(miss, ROUND)).density, exact_square(miss)
     x = np.geomspace(3**2, exact.ppf(0.99), 60)
     assert density.cdf(x) == pytest.approx(exact.cdf(x), rel=0.02, abs=0)
     assert density.pdf(x) == pytest.approx(exact.pdf(x), rel=0.08, abs=0)
@@ -135,7 +136,7 @@ def test_a_radius_far_beyond_a_small_cloud_gives_no_probability_and_still_a_dens
 
 
 def test_an_input_that_approaches_twice_counts_once():
-    """Two orbits a little tilted to each other meet at both nodes, and most draws that hit do so at both."""
+    """Two orbits a little tilted to each other meet at both nodes, and most samples that hit do so at both."""
     other = [7e6 * np.cos(1e-4), 0, 7e6 * np.sin(1e-4), 0, 7546.05, 0]
     scenario = pcx.Scenario.from_states(LOW_ORBIT, other, pcx.Uncertainty.from_deviations([1, 6, 8]), radius=8)
     assert pcx.probability(scenario).pc == pytest.approx(pcx.probability(scenario, "mc", samples=2**17).pc, rel=0.03)
@@ -148,6 +149,21 @@ def test_an_input_that_approaches_twice_counts_once():
 def test_it_agrees_with_importance_sampling(source, changes):
     scenario = pcx.load(source, **changes)
     assert pcx.probability(scenario).pc == pytest.approx(pcx.probability(scenario, "importance").pc, rel=0.03)
+
+
+def test_the_gap_beside_a_brief_pass_is_split_though_the_cloud_is_crossed_faster_within_it():
+    """The depth falls by 32,894 deviations in 143 s, which is a little more than either end's speed allows."""
+    blank = linearisation.LinearModels(*np.zeros((9, 2, 1, 1)))
+    depths, speeds = np.array([32895, 0.6]), np.array([229.0, 47.0])
+    models = blank._replace(time=np.array([0.0, 143.0]), cost=depths**2 / 2, speed=speeds)
+    assert linearisation._times_to_add(models)[0].size
+
+
+def test_a_vanishing_negative_value_from_one_tilt_is_a_probability_of_zero():
+    estimate = pcx.probability(pcx.load("paper:7"), reference="gamma", tilt=0.5)
+    assert -1e-100 < steps.probability(estimate.density, 10) < 0
+    assert (estimate.pc, estimate.raw_pc) == (0, None)
+    assert "outside [0, 1]" not in " ".join(estimate.notes)
 
 
 def test_the_taylor_order_still_matters():
