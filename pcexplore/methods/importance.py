@@ -10,7 +10,7 @@ from ..encounter.cloud import Cloud, cloud_of
 from ..encounter.collisions import most_probable_collisions
 from ..encounter.surrogate import surrogate_of
 from ..importance.reach import DEVIATIONS, outside_probability
-from ..importance.run import FIRM, CheckedRun, Outcome, checked_run, inputs_of, precise_run, run, tail_draws
+from ..importance.run import FIRM, PRECISION, CheckedRun, Outcome, checked_run, inputs_of, precise_run, run, tail_draws
 from ..importance.sampler import Sample
 from ..inputs.laws import all_normal
 from ..inputs.most_probable import MAX_DEVIATIONS
@@ -53,6 +53,10 @@ def _reported(cloud: Cloud, checked: CheckedRun) -> Estimate:
     else:
         pc, low, high, doubts = _interval(sample)
         notes = lost_notes(sample.lost, sample.plain_size)
+    # A run that has used all its samples and is still far from its precision has a few very heavy weights. Its interval
+    # is then too narrow and too low, and here nothing else would show that.
+    if checked.outcome == "not normal" and not doubts and high - low > 2 * 3 * PRECISION * pc:
+        doubts.append("A few samples carry much of the weight, so the true Pc may be well above the interval.")
     if opinion := _SECOND_OPINIONS.get(checked.outcome):
         (doubts if checked.outcome == "unsettled" else notes).append(opinion.format(checked.rate_pc))
     too_many_lost = not closest and sample.lost > MOST_LOST * sample.plain_size

@@ -374,7 +374,7 @@ class Scenario:
 
 def paper_uncertainty(law: str) -> tuple[Uncertainty, ...]:
     """The paper's position errors: ±1 m if uniform, whose variance is 1/3, and otherwise its table of variances."""
-    variances = np.full((2, 3), 1 / 3) if law == "uniform" else _PAPER_VARIANCES_M2
+    variances = np.full((2, 3), 1 / 3) if laws.named(law) == laws.UNIFORM else _PAPER_VARIANCES_M2
     return tuple(Uncertainty.from_deviations(row, law=law) for row in np.sqrt(variances))
 
 

@@ -239,3 +239,9 @@ def test_colliding_inputs_differ_and_do_collide():
     y = importance.colliding_inputs(cloud, 10.0, 30)
     assert np.unique(y[0]).size == 30
     assert cloud.least(y).distance_m.max() < 10
+
+
+def test_a_wide_interval_with_no_second_opinion_is_not_trusted():
+    """Other seeds and the tilted moments put this Pc about half as high again."""
+    estimate = pcx.probability(random_slow(62).vary(uncertainty="student"), "importance")
+    assert not estimate.trusted or estimate.high > 1.1e-11

@@ -167,3 +167,7 @@ def test_a_misspelt_key_is_named(tmp_path):
     content["primary"]["Law"] = "uniform"
     (tmp_path / "typed.json").write_text(json.dumps(content))
     assert "are ignored: 'half_window', 'primary.Law'." in " ".join(pcx.load(tmp_path / "typed.json").notes)
+
+
+def test_the_papers_uniform_errors_do_not_depend_on_how_the_name_is_typed():
+    assert pcx.load("paper:1", uncertainty=" Uniform") == pcx.load("paper:1", uncertainty="uniform")
