@@ -13,10 +13,8 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from .bounds import cdf_bounds
-from .moments import Moments
+from .moments import NOTABLE, Moments
 from .references import Reference
-
-_SUPPORT_SLACK = 1e-3  # Values may pass the end of the reference by this many deviations, which no plot would show.
 
 
 def _shaped(function: Callable[[Array], Array], x: ArrayLike) -> Array:
@@ -219,7 +217,7 @@ class Density:
 
     def _uncovered(self, moments: Moments, consequence: str) -> tuple[str, ...]:
         """A fault if the quantity takes values where the reference is zero."""
-        (lower, upper), slack = self.reference.support, _SUPPORT_SLACK * moments.std
+        (lower, upper), slack = self.reference.support, NOTABLE * moments.std
         if moments.support and (moments.support[0] < lower - slack or moments.support[1] > upper + slack):
             return (
                 f"{consequence}: the reference covers {lower:.3g} to {upper:.3g}, "

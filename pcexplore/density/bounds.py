@@ -19,11 +19,9 @@ import scipy
 from .. import progress
 from ..arrays import Array
 from ..inputs.orthogonal import Recurrence
-from .moments import Moments, least_hankel_eigenvalue
+from .moments import CONSTANT, Moments, least_hankel_eigenvalue
 
-_CONDITION = 1e-12  # Moments whose scaled Hankel matrix has a smaller eigenvalue add only rounding error.
-_NUDGE = 1e-8  # x is moved this many deviations off a root of the last polynomial, where a node would be at infinity.
-_FAR = 1e8  # Beyond this many deviations the rule would overflow, and the bounds are no wider than those here.
+_FAR = 1e8  # No node goes beyond about this many deviations, where the rule would overflow and the bounds are as good.
 
 
 def cdf_bounds(moments: Moments, x: Array) -> tuple[Array, Array]:
@@ -56,7 +54,7 @@ def _own_recurrence(standardised: Array) -> Recurrence:
     2n moments give a_0 to a_{n−1} and b_1 to b_n. One more gives a_n too.
     """
     for n in range((standardised.size - 1) // 2, 0, -1):
-        if least_hankel_eigenvalue(standardised, n) > _CONDITION:
+        if least_hankel_eigenvalue(standardised, n) > CONSTANT:  # Otherwise the last two add only rounding error.
             break
     k = np.arange(n + 1)
     factor = np.linalg.cholesky(standardised[k[:, None] + k]).T
@@ -81,11 +79,11 @@ def _rule_through(recurrence: Recurrence, t: float, floor: float) -> tuple[Array
 
 
 def _ratio(a: Array, b: Array, t: float) -> float:
-    """π_n(t)/π_{n−1}(t), for the monic polynomials and n = len(a)."""
+    """π_n(t)/π_{n−1}(t) for the monic polynomials, with n = len(a), kept off zero so that every node is finite."""
     ratio = t - a[0]
     for a_k, b_k in zip(a[1:], b, strict=False):
         ratio = t - a_k - b_k**2 / (ratio or 1e-300)
-    return float(ratio if abs(ratio) > _NUDGE else math.copysign(_NUDGE, ratio))
+    return math.copysign(max(abs(ratio), 1 / _FAR), ratio)
 
 
 def _gauss(a: Array, b: Array) -> tuple[Array, Array]:

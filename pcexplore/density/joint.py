@@ -31,14 +31,13 @@ from ..arrays import Array
 from ..checks import NotApplicable, number
 from ..inputs.laws import Law
 from ..taylor.algebra import Polynomial
-from .moments import Moments, Quantity, propagate
+from .moments import NOTABLE, Moments, Quantity, propagate
 from .references import ReferenceLike, check_reference, resolve
 from .series import Series, polynomial_coefficients
 
 _THINNEST = 1e-10  # If less than this share of y's spread is left beside the trend, it is only rounding error.
 _SIGMA_SHARES = tuple(1 - math.exp(-(n**2) / 2) for n in (1, 2, 3))  # A 2D normal has these within 1σ, 2σ and 3σ.
 _CELLS, _REACH = 240, 8.0  # A grid of this many cells, over ± this many deviations, gives contours that look smooth.
-_NEGATIVE = 1e-3  # A negative volume of this size deserves a warning.
 
 
 @dataclass(frozen=True, eq=False)
@@ -184,7 +183,7 @@ class JointDensity:
     @property
     def warnings(self) -> tuple[str, ...]:
         found = []
-        if self.negative_mass > _NEGATIVE:
+        if self.negative_mass > NOTABLE:
             found.append(f"The joint density is negative in places, with a volume of {self.negative_mass:.2g}.")
         for which, marginal in zip(("first", "second"), self._marginals, strict=True):
             found += [f"Along the {which} axis, {fault[0].lower()}{fault[1:]}" for fault in marginal.faults]

@@ -17,7 +17,7 @@ from ..arrays import Array
 from ..checks import NotApplicable
 from ..inputs.distributions import Panels, refined
 from .base import Density
-from .moments import Moments
+from .moments import CONSTANT, NOTABLE, Moments
 from .references import Reference
 from .series import series_coefficients
 
@@ -28,7 +28,6 @@ _ACCEPTED = 1e-5  # and this is accepted where rounding or the quadrature stops 
 
 _MOST_STEPS = 150  # Newton's method takes about ten steps, but a hundred where mass must move out to the cut.
 _STEP_LENGTHS = 0.5 ** np.arange(50)  # They are tried in turn, down to the precision of a float.
-_ROUNDING = 1e-14  # A change in the function, or a singular value, below this is rounding error.
 
 
 def solve(values: Array, log_weights: Array, start: Array, tolerance: float) -> tuple[Array, float]:
@@ -53,12 +52,23 @@ def solve(values: Array, log_weights: Array, start: Array, tolerance: float) -> 
             break
         change = step @ values
         for length in _STEP_LENGTHS:
-            if _log_sum_exp(log_shares + length * change) <= _ROUNDING:  # The function has not risen.
+            if _log_sum_exp(log_shares + length * change) <= CONSTANT:  # The function has not risen.
                 break
         else:
             break  # No step helps any more.
         t += length * step
     return t, float(error)
+
+
+def solve_in_stages(values: Array, log_weights: Array, tolerance: float) -> list[Array]:
+    """`solve` for 2, 4, 6, … and then all of the moments, for as long as that works. Each starts from the last."""
+    solutions, t = list[Array](), np.empty(0)
+    for count in (*range(2, len(values), 2), len(values)) if log_weights.size else ():
+        t, error = solve(values[:count], log_weights, np.pad(t, (0, count - t.size)), tolerance)
+        if not error <= tolerance:
+            break
+        solutions.append(t)
+    return solutions
 
 
 def _log_sum_exp(exponents: Array) -> float:
@@ -71,15 +81,14 @@ def _newton_step(root: Array, gradient: Array) -> Array:
     """−H⁻¹·gradient for H = root·rootᵀ, without forming H, which would square its condition number."""
     sizes = np.linalg.norm(root, axis=1) + 1e-300
     triangle = np.linalg.qr(root.T / sizes, mode="r")
-    inverse = np.linalg.pinv(triangle, rcond=_ROUNDING)
+    inverse = np.linalg.pinv(triangle, rcond=CONSTANT)
     return -inverse @ (inverse.T @ (gradient / sizes)) / sizes
 
 
 _CUT = 2.0  # The cut is this many times as far out as the values that carry the highest moment.
 # A solution usually needs one round of refinement and under 200 panels. Far more would only chase rounding noise.
 _REFINEMENTS, _MOST_PANELS = 3, 1200
-# The cut matters if the outer tenth of the way to it holds more than a thousandth of the highest moment.
-_NEAR_CUT, _AT_CUT = 0.1, 1e-3
+_NEAR_CUT = 0.1  # The cut matters if this outer share of the way to it holds a notable part of the highest moment.
 
 
 class MaximumEntropy(Density):
@@ -96,8 +105,8 @@ class MaximumEntropy(Density):
         self._targets = series_coefficients(self._polynomials, moments)
         self._ends = self._cut_support()
         with np.errstate(all="ignore"):  # A search that fails overflows, and is judged by its error.
-            under_reference = self._first_rule()
-            for start in reversed(self._rough_solutions(under_reference)):
+            under_reference = Panels.cover(reference.pdf, self._ends, np.linspace(*self._ends, 25)[1:-1])
+            for start in reversed(solve_in_stages(*self._on_rule(under_reference, self.terms), _ROUGH)):
                 if self._finish(under_reference, start):
                     return
         raise NotApplicable(
@@ -119,13 +128,6 @@ class MaximumEntropy(Density):
             )
         return ends
 
-    def _first_rule(self) -> Panels:
-        """A quadrature rule under w. Its first panels are half a deviation wide in the bulk, and even beyond."""
-        (lower, upper), moments = self._ends, self.moments
-        bulk, even = moments.mean + moments.std * np.linspace(-4, 4, 17), np.linspace(lower, upper, 25)[1:-1]
-        anchors = np.union1d(even, bulk[(even[0] < bulk) & (bulk < even[-1])])
-        return Panels.cover(self.reference.pdf, self._ends, anchors)
-
     def _centred(self, x: Array, count: int) -> Array:
         """P_k − C_k, one row for each k from 1 to `count`. The solution gives each a mean of zero."""
         return self._polynomials.values(x)[1 : count + 1] - self._targets[1 : count + 1, None]
@@ -134,17 +136,6 @@ class MaximumEntropy(Density):
         """What `solve` takes of a rule under the reference."""
         used = rule.weights > 0
         return self._centred(rule.points[used], count), np.log(rule.weights[used])
-
-    def _rough_solutions(self, rule: Panels) -> list[Array]:
-        """The t_k for 2, 4, 6, … moments, for as long as they are found. Each one starts from the one before."""
-        values, log_weights = self._on_rule(rule, self.terms)
-        solutions, t = list[Array](), np.empty(0)
-        for count in (*range(2, self.terms, 2), self.terms) if log_weights.size else ():
-            t, error = solve(values[:count], log_weights, np.pad(t, (0, count - t.size)), _ROUGH)
-            if not error <= _ROUGH:
-                break
-            solutions.append(t)
-        return solutions
 
     def _finish(self, rule: Panels, t: Array) -> bool:
         """Solve fully, and check the moments on a rule that is refined for the solution. Says whether that worked."""
@@ -214,7 +205,7 @@ class MaximumEntropy(Density):
         highest = weights * ((points - moments.mean) / moments.std) ** (self.terms // 2 * 2)
         for end, bound in zip(self._ends, self.reference.support, strict=True):
             near = np.abs(points - end) < _NEAR_CUT * abs(end - moments.mean)
-            if end != bound and highest[near].sum() > _AT_CUT * highest.sum():
+            if end != bound and highest[near].sum() > NOTABLE * highest.sum():
                 found.append(
                     f"The maximum-entropy density had to be cut off at {end:.3g} to match these moments. "
                     f"It puts a probability of {weights[near].sum():.0e} next to that cut, so its far tail is not real."

@@ -25,11 +25,13 @@ from ..taylor.algebra import Polynomial
 from ..taylor.evaluation import at_points, compiled, on_grid
 from . import quadrature
 
-CONSTANT = 1e-12  # A standard deviation below this share of the mean is only rounding error.
-_ROUNDING = 1e-9  # A scaled Hankel matrix may have an eigenvalue this far below zero through rounding alone.
-# The relative error of the moments that deserves a warning. Tilted moments need far less precision, because the
-# probability is in the bulk of their density, and not a small difference of large terms.
-_NOTABLE_ERROR, _NOTABLE_TILTED_ERROR = 1e-3, 0.05
+CONSTANT = 1e-12  # A number below this share of those that it came from is only rounding error.
+LARGEST = 1e150  # The square of a larger number would overflow.
+NOTABLE = 1e-3  # An error of this share could show in a plot or in a printed probability, so it deserves a warning.
+# Tilted moments need far less precision, because the probability is in the bulk of their density, and is not a small
+# difference of large terms.
+_NOTABLE_IF_TILTED = 0.05
+_HANKEL_SLACK = 1e-9  # The rounding of a user's moments may put an eigenvalue of their Hankel matrix this far below 0.
 
 
 def propagate(quantity: "Quantity", count: int) -> "Moments":
@@ -38,7 +40,7 @@ def propagate(quantity: "Quantity", count: int) -> "Moments":
     support = quantity.reach()
     quantity, strengths = quantity.aligned()
     exact = np.full(strengths.size, quantity.degree * count // 2 + 1)  # The nodes that each input needs.
-    nodes = quadrature.first_nodes(strengths, count, exact)
+    nodes = quadrature.allocate(strengths, exact)
 
     # Powers of x itself would lose digits where its mean is large, so the powers are those of (x − centre)/spread.
     values, weights = quantity.on_rule(nodes)
@@ -198,7 +200,7 @@ class Moments:
     @property
     def warnings(self) -> tuple[str, ...]:
         """A sentence if the error is large enough to matter."""
-        limit = _NOTABLE_TILTED_ERROR if self.rate or self.log_mass else _NOTABLE_ERROR
+        limit = _NOTABLE_IF_TILTED if self.rate or self.log_mass else NOTABLE
         return (f"The highest moments are only known to about {self.error:.1%}.",) if self.error > limit else ()
 
     def first(self, count: int) -> Self:
@@ -225,9 +227,9 @@ class Moments:
         errors = np.array(_about(-abs(mean), rounding)) / scales
         error = float(np.max(errors / quadrature.sizes(standardised)))
         # Hamburger's condition: no distribution has a negative eigenvalue in its matrix of E[t^(i+j)].
-        if least_hankel_eigenvalue(standardised, len(raw) // 2) < -_ROUNDING:
+        if least_hankel_eigenvalue(standardised, len(raw) // 2) < -_HANKEL_SLACK:
             cause = ": rounding has spoilt the high ones, so give fewer, or exact fractions"
-            raise ValueError(f"no distribution has these moments{cause if error > _ROUNDING else ''}")
+            raise ValueError(f"no distribution has these moments{cause if error > _HANKEL_SLACK else ''}")
         return cls(mean, float(scales[1]), standardised, error)
 
 

@@ -14,11 +14,9 @@ from ..arrays import Array
 from ..checks import NotApplicable
 from ..inputs.orthogonal import Recurrence
 from .base import Density
-from .moments import Moments
+from .moments import CONSTANT, LARGEST, Moments
 from .references import Reference
 
-_LARGEST_COEFFICIENT = 1e150  # The square of a larger one would overflow.
-_ROUNDING = 1e-13  # A coefficient below this share of the largest is rounding error, and has no say in the roots.
 INCOMPLETE = (
     "The series cannot converge in general: the reference's tail is so heavy that many densities share its moments, "
     "and its polynomials cannot tell them apart."
@@ -59,7 +57,7 @@ def series_coefficients(polynomials: Recurrence, moments: Moments) -> Array:
     with np.errstate(over="ignore", invalid="ignore"):
         rows = polynomial_coefficients(polynomials, moments)
         coefficients = rows @ moments.standardised[: len(rows)]
-    too_large = np.flatnonzero(~(np.abs(coefficients) < _LARGEST_COEFFICIENT))
+    too_large = np.flatnonzero(~(np.abs(coefficients) < LARGEST))
     if too_large.size:
         raise Overflow(usable=int(too_large[0]) - 1)
     return coefficients
@@ -94,7 +92,7 @@ class Series(Density):
     def _real_roots(self) -> Array:
         """The roots of Σ C_k·P_k, rising: the eigenvalues of the recurrence's matrix, with the sum in its last row."""
         (a, b), sizes = self._polynomials, np.abs(self.coefficients)
-        n = int(np.flatnonzero(sizes > _ROUNDING * sizes.max())[-1])
+        n = int(np.flatnonzero(sizes > CONSTANT * sizes.max())[-1])  # Later coefficients are rounding error.
         if not n:
             return np.empty(0)
         matrix = np.diag(a[:n]) + np.diag(b[: n - 1], 1) + np.diag(b[: n - 1], -1)

@@ -11,7 +11,11 @@ from scipy import integrate, special, stats
 
 import pcexplore as pcx
 from pcexplore.density import tuning
+from pcexplore.density.moments import Quantity
+from pcexplore.density.references.linearised import Linearised
 from pcexplore.density.tally import Tally
+from pcexplore.inputs.laws import NORMAL
+from pcexplore.taylor.algebra import algebra
 
 
 def gamma_moments(shape, scale=1, count=16):
@@ -93,6 +97,15 @@ def test_a_frozen_gamma_gives_the_same_series_as_the_classical_one():
     classical, frozen = (pcx.density_from_moments(raw, r) for r in (pcx.Gamma(7, 1.1), stats.gamma(7, scale=1.1)))
     np.testing.assert_allclose(frozen.pdf(x), classical.pdf(x), rtol=1e-7)
     np.testing.assert_allclose(frozen.cdf(x), classical.cdf(x), rtol=1e-7)
+
+
+@pytest.mark.parametrize("miss", [0.5, 5, 40])
+def test_the_linearised_references_integrals_are_those_of_a_noncentral_chi_square(miss):
+    components = algebra(2, 1).affine(miss, [1, 0]), algebra(2, 1).affine(0, [0, 1])
+    reference, true = Linearised(Quantity(components, (NORMAL, NORMAL), squared=True)), stats.ncx2(2, miss**2)
+    x = np.linspace(*true.ppf([1e-14, 0.9]), 20_001)
+    expected = integrate.cumulative_trapezoid(reference.recurrence(8).values(x) * true.pdf(x), x, initial=0)
+    np.testing.assert_allclose(reference.integrals(x[::2000], 8), expected[:, ::2000], atol=2e-3)
 
 
 def test_a_reference_with_too_few_moments_says_how_many_are_possible():

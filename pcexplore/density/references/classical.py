@@ -153,16 +153,13 @@ class Normal(Classical):
     deviation: float
 
     name = "normal"
+    support = (-math.inf, math.inf)
     tail_allowance = math.sqrt(2)  # ∫ f²/w is finite while f has less than twice the variance.
     _positive = ("deviation",)
 
     @classmethod
     def fit(cls, moments: Moments) -> Self:
         return cls(moments.mean, moments.std)
-
-    @property
-    def support(self) -> tuple[float, float]:
-        return -math.inf, math.inf
 
     def pdf(self, x: Array) -> Array:
         return np.exp(-0.5 * ((x - self.mean) / self.deviation) ** 2) / (math.sqrt(2 * math.pi) * self.deviation)

@@ -83,15 +83,12 @@ class GammaMixture(Reference):
     """
 
     name = "gamma-mixture"
+    support = (0.0, math.inf)
 
     def __init__(self, weight: float, shape_1: float, scale_1: float, shape_2: float, scale_2: float) -> None:
         weight = number("the mixture's weight", weight, 0, 1)
         parts = [(1 - weight, Gamma(shape_1, scale_1)), (weight, Gamma(shape_2, scale_2))]
         self._parts = [(share, part) for share, part in parts if share]
-
-    @property
-    def support(self) -> tuple[float, float]:
-        return 0.0, math.inf
 
     def pdf(self, x: Array) -> Array:
         return np.sum([share * part.pdf(x) for share, part in self._parts], axis=0)

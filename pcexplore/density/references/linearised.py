@@ -13,20 +13,17 @@ import scipy
 from ... import progress
 from ...arrays import Array
 from ...checks import MOMENT_COUNTS, NotApplicable
+from ...inputs.distributions import Panels
 from ...inputs.laws import all_normal, typical_inputs
 from ...inputs.orthogonal import Recurrence, lanczos
 from .. import disc
-from ..moments import CONSTANT, Quantity
+from ..moments import CONSTANT, LARGEST, Quantity
 from ..quadrature import allocate
 from .base import Reference
 
 _RULE_POINTS = 20_000  # Only two directions matter to a linear miss, so this many points give nearly exact polynomials.
-_TYPICAL, _FAR = 2048, 256  # This many typical inputs, and twice as wide ones, show which radii the table needs.
-# The table's radii in the bulk, for normal inputs and for others, whose masses cost far more; and those beyond it.
-_KNOTS, _DEAR_KNOTS, _FAR_KNOTS = 200, 40, 16
-_SUBDIVISIONS = 16  # Each step of the table is cut into this many, over which a polynomial is nearly constant.
-_BULK = 1e-9  # The table's differences are rounding error below this probability.
-_LEAST_SQUARE, _GREATEST_SQUARE = 1e-200, 1e100  # D² is held between these, so that nothing overflows.
+_TYPICAL = 2048  # This many typical inputs show which radii the table needs.
+_KNOTS = 28  # The table has twice this many radii, and the mass at each is costly unless the inputs are normal.
 
 
 @lru_cache(maxsize=256)
@@ -39,6 +36,7 @@ class Linearised(Reference):
     """The distribution of |offset + matrix·y|² in the plane: a generalised chi-square if the inputs y are normal."""
 
     name = "linearised"
+    support = (0.0, math.inf)
 
     def __init__(self, square: Quantity) -> None:
         """`square` is the sum of the squares of two first-order polynomials."""
@@ -56,33 +54,27 @@ class Linearised(Reference):
         heaviest = min(law.tail_index for law in self._laws)
         self.max_degree = math.ceil(min(heaviest / 4, MOMENT_COUNTS[1] + 1)) - 1
 
-    @property
-    def support(self) -> tuple[float, float]:
-        return 0.0, math.inf
-
     def cdf(self, x: Array) -> Array:
         """The probability below each x, to a small relative error even far in the lower tail."""
-        radii = np.sqrt(np.clip(x, 0, _GREATEST_SQUARE))
+        radii = np.sqrt(np.clip(x, 0, LARGEST))
         if self._normal:
             return np.where(x > 0, disc.normal_mass(*self._normal, radii), 0)
         return np.array([_mass(self._general, radius) for radius in radii])
 
     @cached_property
     def _table(self) -> "scipy.interpolate.PchipInterpolator":
-        """The cdf against the radius, over the bulk."""
-        inputs = np.hstack([typical_inputs(self._laws, _TYPICAL), typical_inputs(self._laws, _FAR, width=2.0)])
-        typical = np.sqrt(self._square(inputs))
-        inner = np.quantile(typical[:_TYPICAL], np.linspace(0, 1, _KNOTS if self._normal else _DEAR_KNOTS))
-        outer = np.linspace(inner[-2], typical.max(), _FAR_KNOTS)[1:]
-        radii = np.unique(np.concatenate([[0, typical.min()], inner, outer]))
+        """The cdf against the radius. Its knots are the quantiles of typical inputs, and of twice as wide ones."""
+        typical = [self._square(typical_inputs(self._laws, _TYPICAL, width)) for width in (1.0, 2.0)]
+        shares = np.sin(np.linspace(0, math.pi / 2, _KNOTS)) ** 2  # They crowd into the tails, where P_k is large.
+        radii = np.union1d(0, np.sqrt(np.quantile(typical, shares, axis=1)))
         masses = self.cdf(radii**2) if self._normal else self._general.rough_masses(radii)
         return scipy.interpolate.PchipInterpolator(radii, np.maximum.accumulate(masses), extrapolate=False)
 
     def pdf(self, x: Array) -> Array:
-        radii = np.sqrt(np.clip(x, _LEAST_SQUARE, _GREATEST_SQUARE))
+        radii = np.sqrt(np.clip(x, 0, LARGEST))
         if self._normal:
             return np.where(x < 0, 0, disc.normal_square_density(*self._normal, radii))
-        return np.where(x <= 0, 0, np.nan_to_num(self._table(radii, 1)) / (2 * radii))
+        return np.nan_to_num(self._table(radii, 1)) / np.where(x <= 0, np.inf, 2 * radii)  # dx = 2r·dr.
 
     def recurrence(self, degree: int) -> Recurrence:
         if degree > self.max_degree:
@@ -92,7 +84,7 @@ class Linearised(Reference):
             )
         if degree not in self._recurrences:
             square, strengths = self._square.aligned()
-            nodes = allocate(strengths, 4 * degree, np.full(strengths.size, 2 * degree + 1), _RULE_POINTS)
+            nodes = allocate(strengths, np.where(strengths > CONSTANT, 2 * degree + 1, 1), _RULE_POINTS)
             self._recurrences[degree] = lanczos(*square.on_rule(nodes), degree)
         return self._recurrences[degree]
 
@@ -100,17 +92,13 @@ class Linearised(Reference):
         """The mass below x, computed afresh so that small values hold, times the mean of P_k there."""
         if not degree:
             return self.cdf(x)[None]
-        knots = self._table.x
-        places = np.arange((knots.size - 1) * _SUBDIVISIONS + 1) / _SUBDIVISIONS
-        radii = np.interp(places, np.arange(knots.size), knots)
-        masses, recurrence = np.diff(self._table(np.minimum(radii, knots[-1]))), self.recurrence(degree)
-        # This is the mean of r² over each step.
-        middles = (radii[1:] ** 2 + radii[1:] * radii[:-1] + radii[:-1] ** 2) / 3
-        running = np.cumsum(recurrence.values(middles) * masses, axis=1)  # ∫ w·P_k, with shape (degree + 1, steps).
-        means = np.array([np.interp(x, radii[1:] ** 2, row) for row in running])
-        # Below the table's bulk, the mass sits just under x. Above it, every P_k but the first has mean zero.
-        near_x = recurrence.values(np.clip(x, 0, knots[-1] ** 2))
-        means = np.where((means[0] > _BULK) & (x > radii[1] ** 2), means / np.maximum(means[0], _BULK), near_x)
+        # The table's first step, from zero, is left out. It would spread its mass to where P_k may be enormous.
+        knots, recurrence = self._table.x[1:], self.recurrence(degree)
+        radii = np.sqrt(np.clip(x, 0, knots[-1] ** 2))
+        panels = Panels(self._table.derivative(), knots, errors=np.zeros(knots.size - 1))
+        below, _ = panels.integrals(radii, lambda r: recurrence.values(r**2))  # Its shape is (degree + 1, points).
+        # Below the table, the mass sits just under x. Above it, every P_k but the first has mean zero.
+        means = np.divide(below, below[0], out=recurrence.values(radii**2), where=below[0] > CONSTANT)
         means[1:, x >= knots[-1] ** 2] = 0
         return self.cdf(x) * means
 
