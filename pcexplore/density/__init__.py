@@ -13,11 +13,11 @@ where the polynomials P_k are orthonormal under w. A probability is the integral
 
 The other files can be read in any order, or not at all:
 
-- `base` has the members that all densities share, and `reconstruct` makes a density from a user's choices.
+- `base` has the members that all densities share.
 - `quadrature` chooses the nodes for `moments` when there are too many inputs for the exact rule.
 - `maxent` is another reconstruction from the same moments, and `bounds` gives the limits that any must respect.
 - `joint` is the series for two quantities.
-- `tuning` optimises a reference against the truth, which a `tally` of samples can give.
+- `tuning` measures how well a density fits samples of the truth, and optimises its reference.
 - `disc` gives the probability that a linear model's miss lies in a disc.
 - The files on tilts, and the automatic choice of a reference, serve the method in `pcexplore.tilt`.
 """

@@ -26,7 +26,7 @@ Across = Callable[[Array, Array, Array], Array]
 
 _THINNEST = 1e-7  # A deviation of this share of the radius stands in for none, which could not be divided by.
 _UNDERFLOW = 39  # Beyond this many deviations, a normal density is zero as a float.
-_NODE_COUNTS = (5, 6, 9, *(2**power for power in range(4, 14)))  # A disc is usually small, and then five are enough.
+_MOST_NODES = 8192  # This bounds the work for a very thin cloud. A disc is usually small, and then eight are enough.
 _SETTLED = 1e-8  # The nodes suffice when more change the result by this share.
 _ROUGH_POINTS, _FINE_POINTS = 1024, 8192  # The Sobol points for a whole table of radii, and for one.
 _EVEN = 0.03  # If the mean term is below this share of the largest, a few points carry the sum, so they must be moved.
@@ -66,7 +66,7 @@ def _gaussian(x: Array, sigma: Array) -> Array:
 
 
 def _around(across: Across, mean: Array, deviation: Array, radius: float | Array) -> Array:
-    """Integrate over the angle θ, where the thin coordinate is radius·sin θ, adding nodes until it settles.
+    """Integrate over the angle θ, where the thin coordinate is radius·sin θ, doubling the nodes until it settles.
 
     At each end the integrand vanishes or is mirrored, so the midpoint rule converges exponentially.
     """
@@ -77,7 +77,8 @@ def _around(across: Across, mean: Array, deviation: Array, radius: float | Array
     wide, thin = np.maximum(wide, _THINNEST * r), np.maximum(thin, _THINNEST * r)
     start, end = (np.arcsin(np.clip((thin_mean + sigmas * thin) / r, -1, 1)) for sigmas in (-_UNDERFLOW, _UNDERFLOW))
     result, active = np.full(r.size, -1.0), np.arange(r.size)
-    for count in _NODE_COUNTS:
+    count = 4
+    while active.size and count <= _MOST_NODES:
         progress.tick()
         nodes = (np.arange(count) + 0.5) / count
         span = (end - start)[active]
@@ -87,9 +88,7 @@ def _around(across: Across, mean: Array, deviation: Array, radius: float | Array
         estimate = span[:, 0] * (values @ np.full(count, 1 / count))
         unsettled = np.abs(estimate - result[active]) > _SETTLED * estimate
         result[active] = estimate
-        active = active[unsettled]
-        if not active.size:
-            break
+        active, count = active[unsettled], 2 * count
     return result.reshape(columns[0].shape)
 
 

@@ -1,4 +1,4 @@
-"""The one way from a reference and moments to a density."""
+"""`reconstruct` is the one way from moments, and a user's choices, to a density."""
 
 from ..checks import choice
 from .base import Density

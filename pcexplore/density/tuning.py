@@ -1,11 +1,17 @@
-"""How well a density fits the truth, and the member of a family of references that fits it best."""
+"""How well a density fits the truth, and the member of a family of references that fits it best.
+
+The truth is a `Tally` of samples, or probabilities from another method. A `Goal` holds the part of it that is to be
+fitted, and `optimise` searches the family's parameters for the least error.
+"""
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from itertools import takewhile
+from typing import NamedTuple, Self
 
 import numpy as np
 import scipy
+from numpy.typing import ArrayLike
 from scipy import special
 
 from .. import progress
@@ -15,15 +21,55 @@ from .base import Density
 from .moments import Moments
 from .reconstruct import reconstruct
 from .references import Classical, Reference, Tuned, family_of
+from .references.family import values_at
 from .series import INCOMPLETE
-from .tally import Tally
 
 GOALS = {"density": "Whole density", "region": "Collision region"}
 
+_MERGED = 2**18  # Small chunks are joined up to this size, since each one costs a search.
 _CHECKPOINTS = 128  # A gap between two cdfs is then at most 1/128 larger than the one that is seen.
 _TILTED_SHARES = np.array([0.1, 0.3, 0.5, 0.7, 0.9, 0.98])  # These quantiles span the range where a tilt holds.
-_REGION_SHARES = np.array([0.125, 0.25, 0.5])  # These quantiles of a region pin down its shape as well as its total.
+REGION_PARTS = np.array([0.25, 0.5, 0.75])  # These inner parts of a region pin down its shape as well as its total.
 _FEWEST_SAMPLES = 50  # With this many in a tail, its probability is known to 15%.
+
+
+class Tally:
+    """Sorted chunks of samples. `count` is how many were added, and `lost` how many of them were not finite."""
+
+    def __init__(self, dtype: type = np.float64) -> None:
+        self._dtype, self._chunks = dtype, list[Array]()
+        self.count = self.lost = 0
+
+    @classmethod
+    def of(cls, values: ArrayLike) -> Self:
+        """A tally of samples that a user gave."""
+        tally = cls()
+        tally.add(np.ravel(values).astype(float))
+        if tally.count == tally.lost:
+            raise ValueError("the samples hold no finite number")
+        return tally
+
+    def add(self, values: Array) -> None:
+        """Values that are not finite count as samples that are below nothing."""
+        finite = values[np.abs(values) < np.finfo(self._dtype).max]
+        self._chunks.append(np.sort(finite.astype(self._dtype)))
+        small = list(takewhile(lambda chunk: chunk.size < _MERGED, self._chunks[:0:-1]))
+        if sum(chunk.size for chunk in small) >= _MERGED:
+            self._chunks[-len(small) :] = [np.sort(np.concatenate(small))]
+        self.count += values.size
+        self.lost += values.size - finite.size
+
+    def below(self, x: ArrayLike) -> Array:
+        """How many samples are below each x."""
+        thresholds: Array = np.asarray(x, dtype=self._dtype)
+        return sum(
+            (np.searchsorted(chunk, thresholds) for chunk in self._chunks), np.zeros(thresholds.shape, dtype=int)
+        )
+
+    @property
+    def first(self) -> Array:
+        """The first chunk, sorted. What is chosen from it, such as a plot's axes, stays still as more arrive."""
+        return self._chunks[0].astype(float) if self._chunks else np.empty(0)
 
 
 class Goal(NamedTuple):
@@ -87,7 +133,7 @@ def goal_from_draws(name: str, tally: Tally, threshold: float | None, moments: M
         raise NotApplicable("there is no region to fit, because no threshold was given")
     else:
         inside = tally.first[tally.first > threshold][::-1] if upper else tally.first[tally.first < threshold]
-        x = np.append(inside[(_REGION_SHARES * inside.size).astype(int)] if inside.size else [], threshold)
+        x = np.append(inside[(REGION_PARTS * inside.size).astype(int)] if inside.size else [], threshold)
         description = f"the {hits:,} of {samples} that are {'above' if upper else 'below'} the threshold"
     x = x[beyond(x) >= _FEWEST_SAMPLES]
     if not x.size:
@@ -128,9 +174,8 @@ def _is_valid(density: Density, goal: Goal, excused: tuple[str, ...]) -> bool:
 # The densities that one search may build, so that it ends within seconds. One takes about 0.5 ms on a classical
 # reference and 5 ms on any other. Maximum entropy slows with each moment, so its number is divided by theirs.
 _CLASSICAL_TRIALS, _OTHER_TRIALS, _MAXENT_TRIALS = 1200, 240, 960
-_CLOSE_ENOUGH = 1e-3  # No truth is known better than this, so a smaller error would only be a fit to its noise.
-_NO_DIFFERENCE = 1e-3  # A change in the logarithm of the error that would not show in the remark.
-_REFUSED = 1e3  # The cost of a member that is not valid. It is above the logarithm of any float.
+# No truth is known better than this. So a smaller error, or a smaller relative change in the error, is only noise.
+_PRECISION = 1e-3
 
 
 def optimise(density: Density, goal: Goal, reconstruction: str = "series") -> Optimum:
@@ -152,12 +197,9 @@ def optimise(density: Density, goal: Goal, reconstruction: str = "series") -> Op
     def position_of(reference: Reference) -> Array:
         return np.array([ranges[key].position(value) for key, value in reference.parameters.items()])
 
-    def values_at(position: Array) -> dict[str, float]:
-        return {key: ranges[key].at(at) for key, at in zip(ranges, position, strict=True)}
-
     def cost_of(candidate: Density) -> float:
         error = _error(candidate, goal) if _is_valid(candidate, goal, excused) else math.inf
-        return math.log(max(error, _CLOSE_ENOUGH)) if error < math.inf else _REFUSED
+        return math.inf if math.isnan(error) else math.log(max(error, _PRECISION))
 
     def cost(values: dict[str, float]) -> float:
         nonlocal tried
@@ -167,17 +209,18 @@ def optimise(density: Density, goal: Goal, reconstruction: str = "series") -> Op
             with np.errstate(all="ignore"):
                 return cost_of(reconstruct(family.member(**values), moments, reconstruction))
         except ValueError:  # Bounds may have crossed, for example.
-            return _REFUSED
+            return math.inf
 
-    position, least = _search(lambda at: cost(values_at(at)), position_of(density.reference), position_of(fit), trials)
-    if least >= _REFUSED:
+    present = position_of(density.reference)
+    position, least = _search(lambda at: cost(values_at(ranges, at)), present, position_of(fit), trials)
+    if not least < math.inf:
         wanted = "can converge" + ("" if goal.threshold is None else " and gives a probability above zero")
         return Optimum(None, f"Nothing was changed: no {family.title.lower()} was found that {wanted}.")
     if least >= cost_of(density):
         return Optimum(None, f"Nothing was changed: no better fit was found to {goal.description}.")
-    best = values_at(position)
+    best = values_at(ranges, position)
     for key, fitted in fit.parameters.items():  # Put back what made no difference, such as a shift of 1e-5.
-        if cost(best | {key: fitted}) < least + _NO_DIFFERENCE:
+        if cost(best | {key: fitted}) < least + _PRECISION:
             best[key] = fitted
     rule = family.tuned(best, moments)
     after = reconstruct(rule, moments, reconstruction)
@@ -201,10 +244,10 @@ def _search(cost: Callable[[Array], float], present: Array, fit: Array, trials: 
     starts = max((trials - count) // _TRIALS_A_START, 1)
     found = scanned[:1]
     for start, start_cost in scanned[:starts]:
-        if start_cost < _REFUSED:
+        if start_cost < math.inf:
             simplex = np.vstack([start, start + np.diag(np.where(start > 0.5, -_SMALL_STEP, _SMALL_STEP))])
             options = {"initial_simplex": simplex, "maxfev": (trials - count) // starts}
-            options |= {"fatol": _NO_DIFFERENCE, "xatol": math.inf}  # It stops when the costs agree, wherever that is.
+            options |= {"fatol": _PRECISION, "xatol": math.inf}  # It stops when the costs agree, wherever that is.
             end = scipy.optimize.minimize(
                 cost, start, method="Nelder-Mead", bounds=[(0, 1)] * fit.size, options=options
             )

@@ -9,14 +9,11 @@ from ..checks import NotApplicable, WrongType, choice, quoted
 from ..density import tuning
 from ..density.moments import Moments
 from ..density.references import FAMILIES, Family, Tuned, family_of
-from ..density.tally import Tally
-from ..density.tuning import GOALS, Goal, Optimum
+from ..density.tuning import GOALS, Goal, Optimum, Tally
 from ..encounter.cloud import cloud_of
 from ..scenario.model import Scenario, require_scenario
 from . import importance, monte_carlo, run
 from .settings import Settings
-
-_REGION_RADII = np.array([0.25, 0.5, 0.75, 1.0])  # Pc at these shares of the radius pins down the region's shape.
 
 
 def optimise(
@@ -89,27 +86,25 @@ def optimum(scenario: Scenario, settings: Settings, goal: str, tally: Tally | No
     estimate = run(scenario, "moments", settings)
     if not (estimate.density and (moments := estimate.density.aimed.moments)):
         raise NotApplicable(f"there is no density to optimise. {' '.join(estimate.notes)}".rstrip("."))
-    target = goal_for(goal, scenario, moments, tally, settings)
-    return tuning.optimise(estimate.density, target, settings.reconstruction)
+    return tuning.optimise(estimate.density, _goal(goal, scenario, moments, tally, settings), settings.reconstruction)
 
 
-def goal_for(
-    name: str, scenario: Scenario, moments: Moments, tally: Tally | None = None, settings: Settings | None = None
-) -> Goal:
+def _goal(name: str, scenario: Scenario, moments: Moments, tally: Tally | None, settings: Settings) -> Goal:
     """The true probabilities over the whole "density" of D², or over the collision "region"."""
-    settings = settings or Settings()
     truth = _true_pc(scenario, scenario.radius_m, settings)
     threshold = None if truth == 0 else scenario.radius_m**2  # Where nothing collides, a Pc of zero is right.
     known = truth if truth > 0 else None
     if name == "density" and not moments.rate:
         goal = tuning.goal_from_draws(name, tally or _samples(scenario, settings), None, moments)
         return goal._replace(threshold=threshold, floor=0.0, truth=known)
-    radii_m = scenario.radius_m * _REGION_RADII if name == "region" else np.sqrt(tuning.across_tilted(moments))
+    if name == "region":
+        radii_m, where = scenario.radius_m * np.append(tuning.REGION_PARTS, 1), "the collision region"
+    else:
+        radii_m, where = np.sqrt(tuning.across_tilted(moments)), "the whole tilted density"
     shares = np.array([_true_pc(scenario, float(radius_m), settings) for radius_m in radii_m])
     radii_m, shares = radii_m[shares > 0], shares[shares > 0]
     if not shares.size:
         raise NotApplicable("importance sampling finds no reliable probability there, so there is nothing to fit")
-    where = "the collision region" if name == "region" else "the whole tilted density"
     span = f"radii from {radii_m[0]:.3g} m to" if shares.size > 1 else "a radius of"
     description = f"{where}, using importance sampling's Pc at {span} {radii_m[-1]:.3g} m"
     return Goal(radii_m**2, shares, True, description, threshold, 0.0, known)

@@ -13,7 +13,7 @@ import pcexplore as pcx
 from pcexplore.density import tuning
 from pcexplore.density.moments import Quantity
 from pcexplore.density.references.linearised import Linearised
-from pcexplore.density.tally import Tally
+from pcexplore.density.tuning import Tally
 from pcexplore.inputs.laws import NORMAL
 from pcexplore.taylor.algebra import algebra
 

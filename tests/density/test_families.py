@@ -14,7 +14,7 @@ from pcexplore import progress
 from pcexplore.density import tuning
 from pcexplore.density.moments import Moments
 from pcexplore.density.references import FAMILIES, family_of, source_of
-from pcexplore.density.tally import Tally
+from pcexplore.density.tuning import Tally
 from pcexplore.methods import goals
 from pcexplore.methods.settings import Settings, saved_reference, saved_settings
 

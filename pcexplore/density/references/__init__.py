@@ -1,8 +1,8 @@
 """Reference distributions: the shapes that a series of orthogonal polynomials corrects.
 
-`base` says what a reference must provide, and `classical` has the paper's own. `frozen` makes one from any SciPy
-distribution, and `linearised` from an encounter's geometry. A `family` has parameters to tune, and `families` lists
-the built-in ones. This file turns whatever a user gives as `reference` into one of them.
+`base` says what a reference must provide, and makes one from any SciPy distribution. `classical` has the paper's own,
+and `linearised` makes one from an encounter's geometry. A `family` has parameters to tune, and `families` lists the
+built-in ones. This file turns whatever a user gives as `reference` into one of them.
 """
 
 from collections.abc import Callable, Collection
@@ -12,14 +12,13 @@ from ...checks import WrongType, choice, quoted
 from ...inputs import distributions
 from ...inputs.distributions import Distribution
 from ..moments import Moments
-from .base import Reference
+from .base import Frozen, Reference
 from .classical import Beta, Classical, Gamma, Normal, Uniform
 from .families import FAMILIES
 from .family import Family, Member, Tuned
-from .frozen import Frozen
 
 __all__ = [
-    "FAMILIES", "Beta", "Classical", "Family", "Frozen", "Gamma", "Normal", "Reference", "ReferenceLike", "Tuned",
+    "FAMILIES", "Beta", "Classical", "Family", "Gamma", "Normal", "Reference", "ReferenceLike", "Tuned",
     "Uniform", "check_reference", "family_of", "resolve", "source_of",
 ]  # fmt: skip
 

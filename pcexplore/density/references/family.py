@@ -19,9 +19,8 @@ from ...checks import NotApplicable, WrongType, choice, number, positive, quoted
 from ...inputs.distributions import Distribution
 from ...inputs.orthogonal import Recurrence
 from ..moments import Moments
-from .base import Reference
+from .base import Frozen, Reference
 from .classical import Classical, positive_mean
-from .frozen import Frozen
 
 Values = dict[str, float]
 
@@ -76,9 +75,14 @@ class Range(NamedTuple):
         return (value - self.low) / (self.high - self.low)
 
 
-def _checked_parameter(name: str, given: object, has_fit: bool) -> Parameter:
+def values_at(ranges: dict[str, Range], position: Array) -> Values:
+    """The parameters at a point of the unit cube, whose coordinates are their positions in their ranges."""
+    return {key: ends.at(at) for (key, ends), at in zip(ranges.items(), position, strict=True)}
+
+
+def _checked_parameter(name: str, given: object) -> Parameter:
     """A `Parameter` from the tuple that a user gave."""
-    if not isinstance(given, tuple | list) or not 2 <= len(given) <= len(Parameter._fields):
+    if not isinstance(given, tuple | list) or not (len(given) in (2, 3) or isinstance(given, Parameter)):
         raise WrongType(f"give the range of {name} as (low, high) or (low, high, unit), not {quoted(given)}")
     low, high = (number(f"each end of the range of {name}", end) for end in given[:2])
     parameter = Parameter(low, high, *given[2:])
@@ -86,8 +90,6 @@ def _checked_parameter(name: str, given: object, has_fit: bool) -> Parameter:
         raise WrongType(f'the unit of {name} must be text, such as "mean", not {quoted(parameter.unit)}')
     if not parameter.low < parameter.high:
         raise ValueError(f"the range of {name} must rise, and {quoted(given)} does not")
-    if parameter.about_fit and not has_fit:
-        raise ValueError(f"the range of {name} is about the fit, so the family needs a fit of its own")
     return parameter
 
 
@@ -132,7 +134,7 @@ class Family:
         if not name.strip() or not parameters:
             raise ValueError("a family needs a name, and at least one parameter with its range, such as a=(1, 9)")
         self.name, self._build, self._fit = name, build, fit
-        self.parameters = {key: _checked_parameter(key, given, fit is not None) for key, given in parameters.items()}
+        self.parameters = {key: _checked_parameter(key, given) for key, given in parameters.items()}
         try:
             inspect.signature(build).bind(**dict.fromkeys(parameters))
         except TypeError as error:
@@ -218,13 +220,10 @@ def _match_moments(family: Family, mean: float, std: float, skewness: float | No
     skewness = skewness if len(ranges) > 2 else None
     failure = np.full((2 if skewness is None else 3) + len(ranges), _FAILED)
 
-    def values(position: Array) -> Values:
-        return {key: ends.at(at) for (key, ends), at in zip(ranges.items(), position, strict=True)}
-
     def misfit(position: Array) -> Array:
         progress.tick()
         try:
-            a, b = family.member(**values(position)).recurrence(2)
+            a, b = family.member(**values_at(ranges, position)).recurrence(2)
         except ValueError:
             return failure
         # The member's mean is a_0, its deviation is b_1, and its skewness is (a_1 − a_0)/b_1. Arcsinh tames large gaps.
@@ -236,7 +235,7 @@ def _match_moments(family: Family, mean: float, std: float, skewness: float | No
     starts = [np.full(len(ranges), at) for at in (0.5, 0.75, 0.25)]
     start = next((position for position in starts if misfit(position) is not failure), starts[0])
     fit = scipy.optimize.least_squares(misfit, start, bounds=(0, 1), diff_step=_DIFFERENCE, max_nfev=_FIT_STEPS)
-    return values(fit.x)
+    return values_at(ranges, fit.x)
 
 
 class Member(Reference):
