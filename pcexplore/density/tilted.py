@@ -22,10 +22,10 @@ def untilt(tilted: Density) -> Density:
 def holding_range(moments: Moments) -> tuple[float, float]:
     """The thresholds for which one tilt gives the probability of the whole tail to about 10%.
 
-    They are near the mean of g: from 1.5 of its deviations towards the tail, to 3 back towards the bulk. Close to a
-    floor, such as D² = 0, the shape is that of the reference, so the range stops a third of the way up from there.
+    They are near the mean of g: from one of its deviations towards the tail, to three back towards the bulk. Close to
+    a floor, such as D² = 0, the shape is that of the reference, so the range stops a third of the way up from there.
     """
-    below, above = (1.5, 3.0) if moments.rate > 0 else (3.0, 1.5)
+    below, above = (1, 3) if moments.rate > 0 else (3, 1)
     low = moments.mean - below * moments.std
     if math.isfinite(moments.floor):
         low = max(low, moments.floor + (moments.mean - moments.floor) / 3)
