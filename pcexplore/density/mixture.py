@@ -168,13 +168,10 @@ def _fit(nodes: Nodes, group: Array, count: int) -> Fit:
     count = int(np.clip(1 / (weights @ weights) / _NODES_PER_MOMENT, 2, count))
     hermite = _REFERENCE.recurrence(count)
     wanted = hermite.values((u - mean) / std) @ weights  # E[P_k], which says the same as the moments of u.
-    values, t = (hermite.values(grid) - wanted[:, None])[1:], np.zeros(0)
+    values = (hermite.values(grid) - wanted[:, None])[1:]
     with np.errstate(all="ignore"):  # A search that fails overflows, and the solution with fewer moments is kept.
-        for k in (*range(2, count, 2), count):
-            found, error = maxent.solve(values[:k], log_weights, np.pad(t, (0, k - t.size)), _SOLVED)
-            if not error <= _SOLVED:
-                break
-            t = found
+        solutions = maxent.solve_in_stages(values, log_weights, _SOLVED)
+    t = solutions[-1] if solutions else np.zeros(0)
 
     # Back from u to x, where the density has the factor du/dx, which is proportional to exp(−u).
     u = mean + std * grid

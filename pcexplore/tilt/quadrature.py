@@ -84,10 +84,12 @@ class Rule:
         Along one with the singular value s, the tilted distribution is normal, with the variance 1/(1 + 2λs²).
         """
         models, strength = self._models, self._strength
-        sizes, axes = self._singular_vectors(models.jacobian)
+        axes = self._singular_vectors(models.jacobian)
         jacobian = models.jacobian @ axes[..., :_PIVOTS]
+        # The pivots' mode is −gain·offset. A long, thin cloud needs it exactly, so it takes the true singular vectors.
+        left, sizes, right = np.linalg.svd(jacobian)
         variance = 1 / (1 + 2 * strength * sizes**2)
-        gain = (2 * strength * variance[..., None] * jacobian.swapaxes(1, 2))[nearest]
+        gain = (right.swapaxes(1, 2) * (2 * strength * variance * sizes)[:, None] @ left.swapaxes(1, 2))[nearest]
 
         normals = special.ndtri(cube)
         free, columns = _each(axes[nearest, :, _PIVOTS:], normals[_PIVOTS:]), axes[nearest, :, :_PIVOTS]
@@ -108,17 +110,17 @@ class Rule:
         along = velocity / np.maximum(np.linalg.norm(velocity, axis=1, keepdims=True), 1e-300)
         moves = jacobian * np.sqrt(variance)[:, None]
         across = moves - along[..., None] * (along[:, None] @ moves)
-        return np.sqrt(variance)[..., None] * self._singular_vectors(across)[1]
+        return np.sqrt(variance)[..., None] * self._singular_vectors(across)
 
-    def _singular_vectors(self, matrices: Array) -> tuple[Array, Array]:
-        """Each model's singular values, and its right singular vectors as columns.
+    def _singular_vectors(self, matrices: Array) -> Array:
+        """Each model's right singular vectors, as columns.
 
         The vectors must not flip or swap from one model to the next, or the integrand would not be smooth in time. So
         their signs are made to agree, and the rows are scaled a little, which breaks the ties of a round cloud.
         """
-        _, sizes, rows = np.linalg.svd(matrices * np.array([[0.9999], [1.0], [1.0001]]))
+        rows = np.linalg.svd(matrices * np.array([[0.9999], [1.0], [1.0001]]))[2]
         signs = np.copysign(1, np.sum(rows * rows[np.argmax(self._models.log_mass)], axis=2))
-        return sizes, (rows * signs[..., None]).swapaxes(1, 2)
+        return (rows * signs[..., None]).swapaxes(1, 2)
 
     def _any_inputs(self, nearest: Array, times: Array, cube: Array) -> tuple[Array, Array]:
         """Other inputs cannot be rotated, so they are placed one after another, with the pivots last.

@@ -166,6 +166,12 @@ def test_a_vanishing_negative_value_from_one_tilt_is_a_probability_of_zero():
     assert "outside [0, 1]" not in " ".join(estimate.notes)
 
 
+@pytest.mark.parametrize("radius", [0.01, 0.1])
+def test_a_cloud_that_is_millions_of_radii_long(radius):
+    scenario = pcx.load("example:curved", radius=radius)
+    assert pcx.probability(scenario).pc == pytest.approx(pcx.probability(scenario, "importance").pc, rel=0.03)
+
+
 def test_the_taylor_order_still_matters():
     scenario = pcx.load("example:drifting")
     errors = [tilted.map_error_m(scenario, order, 1 / scenario.radius_m**2) for order in (1, 2, 4)]
