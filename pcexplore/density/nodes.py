@@ -112,8 +112,10 @@ class Nodes:
         hits = np.where(self.x < threshold, untilting, 0)
         counted = float(self.weights @ hits)
         # With no tilt, the weights have been divided by their own sum, which cancels part of the error.
-        parts = (self.weights * (hits if self.strength else hits - counted)).reshape(_PARTS, -1).sum(axis=1)
-        return counted, float(np.std(parts, ddof=1) * math.sqrt(_PARTS))
+        terms = self.weights * (hits if self.strength else hits - counted)
+        # A count is rougher than a moment, and four parts would often agree by chance, so it takes sixteen.
+        parts = terms.reshape(_PARTS**2, -1).sum(axis=1)
+        return counted, float(np.std(parts, ddof=1) * math.sqrt(parts.size))
 
 
 class Accuracy(NamedTuple):
