@@ -63,7 +63,7 @@ def _one_state_s() -> float:
         hy.set_nthreads(1)
 
 
-def draws() -> Iterator[Row]:
+def samples() -> Iterator[Row]:
     state = _one_state_s()
 
     def run(method: str) -> None:  # a polynomial that was never seen, so that compiling it is counted
@@ -112,5 +112,5 @@ def rare_collisions() -> Iterator[Row]:
 
 
 def rows() -> Iterator[Row]:
-    for benchmark in (moment_method, draws, scaling, rare_collisions):
+    for benchmark in (moment_method, samples, scaling, rare_collisions):
         yield from benchmark()

@@ -14,15 +14,15 @@ from . import heyoka_setup  # noqa: F401  (It has to run before anything is comp
 from .batch.compare import compare
 from .batch.runs import benchmark, run_sources
 from .batch.validity import SCALES, SPEEDS_MPS
+from .density.base import Density
 from .density.joint import JointDensity
 from .density.references import Beta, Family, Gamma, Normal, Tuned, Uniform
-from .density.series import Density
 from .files.sources import load, load_all
 from .methods import probability
 from .methods.burns import least_burn
 from .methods.dilution import maximum_pc
 from .methods.estimate import Estimate
-from .methods.goals import optimise
+from .methods.optimisation import optimise
 from .scenario.model import Scenario
 from .scenario.uncertainty import Uncertainty
 from .systems import density_from_moments, propagate

@@ -30,10 +30,10 @@ from numpy.typing import ArrayLike
 
 from .arrays import Array
 from .checks import MOMENT_COUNTS, ORDERS, SEEDS, NotApplicable, WrongType, number, positive, quoted, whole_number
+from .density.base import Density
 from .density.moments import Moments, Quantity, propagate
 from .density.reconstruct import reconstruct
 from .density.references import ReferenceLike
-from .density.series import Density
 from .encounter.cloud import Cloud, cloud_of
 from .encounter.maps import relative_state
 from .orbits.approach import Approach
@@ -102,7 +102,7 @@ def closest_approach(scenario: Scenario, inputs: ArrayLike | None = None) -> App
     """
     cloud = cloud_of(scenario)
     if inputs is not None:
-        return cloud.least(_columns(cloud, inputs))
+        return cloud.closest_approach(_columns(cloud, inputs))
     return Approach(*(part[..., None].copy() for part in cloud.nominal))
 
 

@@ -73,7 +73,7 @@ class Density:
 
     def __new__(cls, *args: Any, **keywords: Any) -> Any:
         """`Density(…)` makes a `Series`, as `pathlib.Path(…)` makes the kind of path that is needed."""
-        from .series import Series  # That module builds on this one.
+        from .series import Series
 
         return super().__new__(Series if cls is Density else cls)
 

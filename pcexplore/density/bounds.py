@@ -19,7 +19,7 @@ import scipy
 from .. import progress
 from ..arrays import Array
 from ..inputs.orthogonal import Recurrence
-from .moments import CONSTANT, Moments, least_hankel_eigenvalue
+from .moments import ROUNDING, Moments, least_hankel_eigenvalue
 
 _FAR = 1e8  # No node goes beyond about this many deviations, where the rule would overflow and the bounds are as good.
 
@@ -54,7 +54,7 @@ def _own_recurrence(standardised: Array) -> Recurrence:
     2n moments give a_0 to a_{n−1} and b_1 to b_n. One more gives a_n too.
     """
     for n in range((standardised.size - 1) // 2, 0, -1):
-        if least_hankel_eigenvalue(standardised, n) > CONSTANT:  # Otherwise the last two add only rounding error.
+        if least_hankel_eigenvalue(standardised, n) > ROUNDING:  # Otherwise the last two add only rounding error.
             break
     k = np.arange(n + 1)
     factor = np.linalg.cholesky(standardised[k[:, None] + k]).T

@@ -17,7 +17,7 @@ from ..arrays import Array
 from ..checks import NotApplicable
 from ..inputs.distributions import Panels, refined
 from .base import Density
-from .moments import CONSTANT, NOTABLE, Moments
+from .moments import NOTABLE, ROUNDING, Moments
 from .references import Reference
 from .series import series_coefficients
 
@@ -52,7 +52,7 @@ def solve(values: Array, log_weights: Array, start: Array, tolerance: float) -> 
             break
         change = step @ values
         for length in _STEP_LENGTHS:
-            if _log_sum_exp(log_shares + length * change) <= CONSTANT:  # The function has not risen.
+            if _log_sum_exp(log_shares + length * change) <= ROUNDING:  # The function has not risen.
                 break
         else:
             break  # No step helps any more.
@@ -81,7 +81,7 @@ def _newton_step(root: Array, gradient: Array) -> Array:
     """−H⁻¹·gradient for H = root·rootᵀ, without forming H, which would square its condition number."""
     sizes = np.linalg.norm(root, axis=1) + 1e-300
     triangle = np.linalg.qr(root.T / sizes, mode="r")
-    inverse = np.linalg.pinv(triangle, rcond=CONSTANT)
+    inverse = np.linalg.pinv(triangle, rcond=ROUNDING)
     return -inverse @ (inverse.T @ (gradient / sizes)) / sizes
 
 

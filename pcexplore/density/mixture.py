@@ -24,7 +24,7 @@ from ..arrays import Array
 from ..checks import NotApplicable
 from . import maxent
 from .base import Density
-from .moments import CONSTANT, Moments
+from .moments import ROUNDING, Moments
 from .nodes import Nodes
 from .references import Normal
 from .tilted import holding_range
@@ -112,7 +112,7 @@ def by_approach(nodes: Nodes, count: int, tolerance: float = 0.7) -> Mixture:
     """
     moments, order = nodes.moments(count, floor=0.0), np.argsort(nodes.x)
     allowed = tolerance * np.linalg.norm(nodes.weights)
-    fits = [_fit(nodes, order[nodes.weights[order] > CONSTANT * nodes.weights.max()], count)]
+    fits = [_fit(nodes, order[nodes.weights[order] > ROUNDING * nodes.weights.max()], count)]
     while len(fits) < _MOST_PARTS and (worst := max(fits, key=lambda fit: fit.misfit)).misfit > allowed:
         if not (halves := _split(nodes, worst.group)):
             break
@@ -155,7 +155,7 @@ def _fit(nodes: Nodes, group: Array, count: int) -> Fit:
 
     # The range goes a few spacings beyond the outermost nodes. The offset c is the width of the lowest tenth.
     least, most = max(2 * x[0] - x[3], 0.0), 2 * x[-1] - x[-2]
-    offset = max(np.interp(0.1, counted, x) - least, CONSTANT * (weights @ x))
+    offset = max(np.interp(0.1, counted, x) - least, ROUNDING * (weights @ x))
     u = np.log1p((x - least) / offset)
     mean = weights @ u
     std = math.sqrt(weights @ (u - mean) ** 2)

@@ -25,7 +25,7 @@ from ..taylor.algebra import Polynomial
 from ..taylor.evaluation import at_points, compiled, on_grid
 from . import quadrature
 
-CONSTANT = 1e-12  # A number below this share of those that it came from is only rounding error.
+ROUNDING = 1e-12  # A number below this share of those that it came from is only rounding error.
 LARGEST = 1e150  # The square of a larger number would overflow.
 NOTABLE = 1e-3  # An error of this share could show in a plot or in a printed probability, so it deserves a warning.
 # Tilted moments need far less precision, because the probability is in the bulk of their density, and is not a small
@@ -46,7 +46,7 @@ def propagate(quantity: "Quantity", count: int) -> "Moments":
     values, weights = quantity.on_rule(nodes)
     centre = float(weights @ values)
     spread = math.sqrt(weights @ (values - centre) ** 2)
-    if not spread > CONSTANT * abs(centre):
+    if not spread > ROUNDING * abs(centre):
         raise NotApplicable(
             "the polynomial is constant, so it has no density: raise the Taylor order or the uncertainty"
         )

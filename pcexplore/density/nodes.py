@@ -15,7 +15,7 @@ import numpy as np
 from .. import progress
 from ..arrays import Array
 from ..checks import NotApplicable
-from .moments import CONSTANT, Moments
+from .moments import ROUNDING, Moments
 
 BLOCK = 2048  # Nodes are placed this many at a time, which bounds the memory and lets a page cancel the work.
 _PARTS = 4  # Each quarter of a Sobol net is a net too, so the spread of the quarters measures the error.
@@ -98,7 +98,7 @@ class Nodes:
 
     def _sums(self, count: int, origin: float) -> Array:
         """Each quarter's share of the mean of ((x − origin)/std)^k, with one row for each k from 0."""
-        if not self.std > CONSTANT * abs(self.mean):
+        if not self.std > ROUNDING * abs(self.mean):
             raise NotApplicable(
                 "under this tilt every outcome is the same, so there is no density: raise the uncertainty"
             )

@@ -14,7 +14,7 @@ from ..arrays import Array
 from ..checks import NotApplicable
 from ..inputs.orthogonal import Recurrence
 from .base import Density
-from .moments import CONSTANT, LARGEST, Moments
+from .moments import LARGEST, ROUNDING, Moments
 from .references import Reference
 
 INCOMPLETE = (
@@ -92,7 +92,7 @@ class Series(Density):
     def _real_roots(self) -> Array:
         """The roots of Σ C_k·P_k, rising: the eigenvalues of the recurrence's matrix, with the sum in its last row."""
         (a, b), sizes = self._polynomials, np.abs(self.coefficients)
-        n = int(np.flatnonzero(sizes > CONSTANT * sizes.max())[-1])  # Later coefficients are rounding error.
+        n = int(np.flatnonzero(sizes > ROUNDING * sizes.max())[-1])  # Later coefficients are rounding error.
         if not n:
             return np.empty(0)
         matrix = np.diag(a[:n]) + np.diag(b[: n - 1], 1) + np.diag(b[: n - 1], -1)

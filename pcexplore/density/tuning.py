@@ -112,7 +112,7 @@ def across_tilted(moments: Moments) -> Array:
     return moments.floor + moments.std / math.sqrt(shape) * special.gammaincinv(shape, _TILTED_SHARES)
 
 
-def goal_from_draws(name: str, tally: Tally, threshold: float | None, moments: Moments) -> Goal:
+def goal_from_samples(name: str, tally: Tally, threshold: float | None, moments: Moments) -> Goal:
     """The whole "density", or the "region" beyond the threshold, as Monte Carlo samples show it."""
     choice("goal", name, GOALS)
     upper, samples = moments.rate < 0, f"{tally.count:,} Monte Carlo samples"

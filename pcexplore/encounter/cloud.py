@@ -111,12 +111,12 @@ class Cloud:
         first, second = self.states(y, time_s)
         return second - first
 
-    def nearest(self, y: Array, time_s: float | Array) -> Approach:
+    def local_approach(self, y: Array, time_s: float | Array) -> Approach:
         """Each sample's local minimum of distance that is downhill from `time_s`."""
         first, second = self.states(y, time_s)
         return approach.nearest(self.motion, first, second, time_s, self.half_window_s)
 
-    def least(self, y: Array) -> Approach:
+    def closest_approach(self, y: Array) -> Approach:
         """Each sample's least distance in the whole window. It is NaN where a sample is not a bound orbit."""
         first, second = self.states(y)
         if not self.is_brief:

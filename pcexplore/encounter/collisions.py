@@ -33,7 +33,7 @@ def miss_at_approach(cloud: Cloud) -> Miss:
     """The relative position at the closest approach that is nearest to a time, for the inputs of `padded_laws`."""
 
     def at(y: Array, time_s: Array) -> tuple[Array, Array]:
-        found = cloud.nearest(y[: len(cloud.laws)], time_s)
+        found = cloud.local_approach(y[: len(cloud.laws)], time_s)
         return found.position_m, found.time_s
 
     if cloud.is_brief:

@@ -20,7 +20,7 @@ from .cloud import Cloud, InitialState
 from .variational import middle_state
 
 ORDERS = (2, 4)  # These are tried in turn, and then the true dynamics.
-CHECKED_DRAWS = 16  # The samples that a check integrates, which is two of the integrator's batches.
+CHECKED_SAMPLES = 16  # The samples that a check integrates, which is two of the integrator's batches.
 _TOLERANCE = 3e-3  # In standard deviations. Three deviations out, such a shift changes a probability by 1%.
 _SHORT_LEAD_S = 1000.0  # A shorter flight takes a few Runge-Kutta steps, which are cheaper than a map.
 T = TypeVar("T")
@@ -91,5 +91,5 @@ def _surrogates(cloud: Cloud) -> Iterator[Surrogate]:
 def _checked(cloud: Cloud, order: int) -> Surrogate | None:
     """The surrogate of this order, or None if it fails on inputs that are somewhat wider than typical ones."""
     surrogate = Surrogate(cloud, order)
-    y = typical_inputs(cloud.laws, CHECKED_DRAWS, width=1.5)
-    return surrogate if surrogate.holds_at(y, surrogate.least(y).time_s) else None
+    y = typical_inputs(cloud.laws, CHECKED_SAMPLES, width=1.5)
+    return surrogate if surrogate.holds_at(y, surrogate.closest_approach(y).time_s) else None

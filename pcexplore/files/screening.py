@@ -16,7 +16,7 @@ from sgp4.api import Satrec
 
 from ..arrays import Array
 from ..checks import DEFAULT_RADIUS_M
-from ..orbits.j2 import EARTH_RADIUS_M
+from ..orbits.forces import EARTH_RADIUS_M
 from ..scenario.body import Body, bound_state
 from ..scenario.covariance import with_completed
 from ..scenario.model import Scenario

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..checks import number
-from ..orbits.j2 import EARTH_RADIUS_M
+from ..orbits.forces import EARTH_RADIUS_M
 from ..scenario import covariance
 from ..scenario.body import ROLES, Body
 from ..scenario.model import Scenario

@@ -1,7 +1,7 @@
 """Importance sampling on an encounter.
 
 `run` searches for collisions, builds a proposal about them, and samples. `checked_run` adds a second opinion from the
-collision rate. `tail_draws` repeats the run in ever smaller balls, to give the lower tail of the distance.
+collision rate. `tail_samples` repeats the run in ever smaller balls, to give the lower tail of the distance.
 """
 
 import math
@@ -15,7 +15,7 @@ from .. import progress
 from ..arrays import Array
 from ..encounter.cloud import Cloud
 from ..encounter.collisions import colliding, miss_at_approach, most_probable_collisions, padded_laws
-from ..encounter.surrogate import CHECKED_DRAWS, Surrogate, on_surrogate, surrogate_of
+from ..encounter.surrogate import CHECKED_SAMPLES, Surrogate, on_surrogate, surrogate_of
 from ..inputs.laws import all_normal, from_normals, to_normals
 from ..inputs.most_probable import Point, most_probable_points
 from ..rate.flux import Flux, flux_of
@@ -111,7 +111,7 @@ def _affordable(cloud: Cloud, samples: int) -> int:
 
 
 def _distance(cloud: Cloud, y: Array) -> Array:
-    return cloud.least(y[: len(cloud.laws)]).distance_m
+    return cloud.closest_approach(y[: len(cloud.laws)]).distance_m
 
 
 def _plain_sampler(cloud: Cloud, radius_m: float, seed: int) -> Sampler:
@@ -152,7 +152,7 @@ def _points_short_of(cloud: Cloud, radius_m: float, closest: Reach) -> list[Poin
     """The closest reach is on the edge of the box, which is improbable, so take the first collision on the way."""
     median = from_normals(cloud.laws, np.zeros((len(cloud.laws), 1)))
     y = median + (closest.y[:, None] - median) * _RETREATS
-    found = cloud.nearest(y, closest.time_s)
+    found = cloud.local_approach(y, closest.time_s)
     first = np.flatnonzero(found.distance_m < radius_m)[:1]
     return _points_from(cloud, radius_m, to_normals(cloud.laws, y[:, first]), found.time_s[first])
 
@@ -162,8 +162,8 @@ def _map_holds(radius_m: float, mapped: Surrogate, result: Run) -> bool:
     if closest := result.out_of_reach:
         true_m = np.linalg.norm(mapped.true.relative(closest.y[:, None], closest.time_s)[:3])
         return bool(abs(true_m - closest.distance_m) < _MAP_ERROR_SHARE * (closest.distance_m - radius_m))
-    y = inputs_of(mapped, result.sample.typical(CHECKED_DRAWS))
-    return not y.size or mapped.holds_at(y, mapped.least(y).time_s)
+    y = inputs_of(mapped, result.sample.typical(CHECKED_SAMPLES))
+    return not y.size or mapped.holds_at(y, mapped.closest_approach(y).time_s)
 
 
 # How the second opinion ended. It was not needed, or the inputs are not normal, or the rate agreed with the first run
@@ -231,7 +231,7 @@ def _unsampled_share(result: Run, flux: Flux) -> float:
     return float(entries.weight @ (unsampled & (entries.visits > 0)))
 
 
-class TailDraws(NamedTuple):
+class TailSamples(NamedTuple):
     """Weighted samples of the distance D. The sum of the weights in a range of D is its probability."""
 
     distance_m: Array  # (samples,), rising
@@ -239,7 +239,7 @@ class TailDraws(NamedTuple):
     reach_m: tuple[float, float]  # The range in which they are dense. Sparser ones go on down to zero.
 
 
-def tail_draws(cloud: Cloud, low_m: float, high_m: float, floor: float = 1e-16) -> TailDraws:
+def tail_samples(cloud: Cloud, low_m: float, high_m: float, floor: float = 1e-16) -> TailSamples:
     """Samples of D from `high_m` down to `low_m`, or to where P(D < r) is below `floor`.
 
     A run fills the outer shell of its ball well, so the next run takes the ball inside that shell.
@@ -256,7 +256,7 @@ def tail_draws(cloud: Cloud, low_m: float, high_m: float, floor: float = 1e-16) 
         radius_m = float(inner_m[np.searchsorted(totals, totals[-1] / _FALL)])
         if radius_m <= low_m or totals[-1] / _FALL < floor:
             break
-    return TailDraws(distance_m, weight, (radius_m, top_m))
+    return TailSamples(distance_m, weight, (radius_m, top_m))
 
 
 @progress.cached(128)

@@ -175,6 +175,6 @@ def run(scenario: Scenario, method: str, settings: Settings) -> Estimate:
 
 
 def _certain(scenario: Scenario, method: str) -> Estimate:
-    distance_m = float(cloud_of(scenario).least(np.empty((0, 1))).distance_m[0])
+    distance_m = float(cloud_of(scenario).closest_approach(np.empty((0, 1))).distance_m[0])
     verdict = Verdict(True, (f"Neither object has any uncertainty: they pass {distance_m:.4g} m apart, for certain.",))
     return Estimate(method, float(distance_m < scenario.radius_m), lambda: verdict)

@@ -9,7 +9,7 @@ import numpy as np
 import scipy
 
 from ..arrays import Array
-from ..density.series import Density
+from ..density.base import Density
 
 NEGLIGIBLE = 1e-12  # No covariance is known well enough to tell a smaller Pc from zero.
 ENOUGH_HITS = 100  # The 95% interval of a count is then within about 20%.

@@ -10,7 +10,17 @@ from ..encounter.cloud import Cloud, cloud_of
 from ..encounter.collisions import most_probable_collisions
 from ..encounter.surrogate import surrogate_of
 from ..importance.reach import DEVIATIONS, outside_probability
-from ..importance.run import FIRM, PRECISION, CheckedRun, Outcome, checked_run, inputs_of, precise_run, run, tail_draws
+from ..importance.run import (
+    FIRM,
+    PRECISION,
+    CheckedRun,
+    Outcome,
+    checked_run,
+    inputs_of,
+    precise_run,
+    run,
+    tail_samples,
+)
 from ..importance.sampler import Sample
 from ..inputs.laws import all_normal
 from ..inputs.most_probable import MAX_DEVIATIONS
@@ -100,7 +110,7 @@ def most_probable(cloud: Cloud, radius_m: float) -> tuple[Array, Approach] | Non
     point = min(most_probable_collisions(cloud, radius_m), key=lambda point: math.hypot(*point.z), default=None)
     if point is None:
         return None
-    return point.z[: len(cloud.laws)], cloud.nearest(inputs_of(cloud, point.z[:, None]), point.label)
+    return point.z[: len(cloud.laws)], cloud.local_approach(inputs_of(cloud, point.z[:, None]), point.label)
 
 
 def colliding_inputs(cloud: Cloud, radius_m: float, count: int, seed: int = 0) -> Array:
@@ -112,6 +122,6 @@ def colliding_inputs(cloud: Cloud, radius_m: float, count: int, seed: int = 0) -
 
 def against_radius(scenario: Scenario, settings: Settings, radii_m: Array) -> Array:
     """Pc at rising radii, to about 5%, or NaN where it is out of reach."""
-    tail = tail_draws(cloud_of(scenario), radii_m[0], radii_m[-1])
+    tail = tail_samples(cloud_of(scenario), radii_m[0], radii_m[-1])
     totals = np.append(0, np.cumsum(tail.weight))[np.searchsorted(tail.distance_m, radii_m)]
     return np.where((radii_m >= tail.reach_m[0]) & (totals > 0), np.minimum(totals, 1), np.nan)

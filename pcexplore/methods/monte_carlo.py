@@ -14,7 +14,7 @@ import numpy as np
 
 from .. import progress
 from ..arrays import Array
-from ..density.tally import Tally
+from ..density.tuning import Tally
 from ..encounter.cloud import Cloud, cloud_of
 from ..parallel import THREADS, in_order
 from ..scenario.model import Scenario
@@ -82,12 +82,12 @@ def _in_chunks(
 
 
 def _true_samples(cloud: Cloud, settings: Settings) -> int:
-    return settings.samples or cloud.forces.default_draws
+    return settings.samples or cloud.forces.default_samples
 
 
 def _true_squares(cloud: Cloud, settings: Settings, skip: int) -> Iterator[Array]:
     def square(y: Array) -> Array:
-        return cloud.least(y).distance_m ** 2
+        return cloud.closest_approach(y).distance_m ** 2
 
     return _in_chunks(cloud, _true_samples(cloud, settings), settings.seed, square, skip, cloud.forces.integrated)
 
@@ -99,12 +99,14 @@ def _judge_true(scenario: Scenario, settings: Settings, counts: Counts) -> Verdi
 
 
 def _taylor_samples(cloud: Cloud, settings: Settings) -> int:
-    return settings.draws()
+    return settings.sample_count()
 
 
 def _taylor_squares(cloud: Cloud, settings: Settings, skip: int) -> Iterator[Array]:
-    build = _compiled_square if settings.draws() >= _WORTH_COMPILING else squared_distance
-    return _in_chunks(cloud, settings.draws(), settings.seed, build(cloud, settings.order, settings.truncate), skip)
+    build = _compiled_square if settings.sample_count() >= _WORTH_COMPILING else squared_distance
+    return _in_chunks(
+        cloud, settings.sample_count(), settings.seed, build(cloud, settings.order, settings.truncate), skip
+    )
 
 
 @progress.cached(4)

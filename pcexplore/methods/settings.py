@@ -45,9 +45,9 @@ class Settings:
             return self.tilt
         return "auto" if isinstance(self.reference, str) and self.reference == "auto" else 0.0
 
-    def draws(self, dynamics: Dynamics = "kepler") -> int:
+    def sample_count(self, dynamics: Dynamics = "kepler") -> int:
         """The number of samples, which unless it is given depends on what one costs."""
-        return self.samples or force_model(dynamics).default_draws
+        return self.samples or force_model(dynamics).default_samples
 
 
 def saved_reference(reference: ReferenceLike) -> dict[str, Any]:

@@ -74,7 +74,7 @@ def _comparison(pc: float, expected: float) -> str:
 def typical(cloud: Cloud) -> tuple[Array, Approach, Approach]:
     """Typical inputs, the approach of each that continues the nominal one, and its closest in the whole window."""
     y, cloud = typical_inputs(cloud.laws, _TYPICAL_SAMPLES), surrogate_of(cloud)
-    return y, cloud.nearest(y, cloud.nominal.time_s), cloud.least(y)
+    return y, cloud.local_approach(y, cloud.nominal.time_s), cloud.closest_approach(y)
 
 
 def map_faults(scenario: Scenario, settings: Settings) -> list[str]:

@@ -10,7 +10,26 @@ import numpy as np
 
 from ..arrays import Array
 from ..checks import WrongType, choice, quoted
-from . import j2, kepler
+from . import kepler
+from .kepler import MU
+
+J2 = 1.08262668e-3
+EARTH_RADIUS_M = 6378137.0
+
+
+def j2_acceleration(position: Sequence[Any], velocity: Sequence[Any]) -> list[Any]:
+    """Gravity with the Earth's equatorial bulge, for numbers or heyoka expressions.
+
+    It is the gradient of  μ/r · (1 − J2 (Rₑ/r)² (3z²/r² − 1)/2).
+    """
+    x, y, z = position
+    z2 = z**2
+    r2 = x**2 + y**2 + z2
+    # Factored to have few products and powers, which are what a Taylor integrator pays for.
+    strength, fifth = 1.5 * J2 * EARTH_RADIUS_M**2 * MU, r2**-2.5
+    equatorial = fifth * (5 * strength * (z2 / r2) - strength - MU * r2)
+    return [equatorial * x, equatorial * y, (equatorial - 2 * strength * fifth) * z]
+
 
 # From position (m) and velocity (m/s), three heyoka expressions each, to the whole acceleration (m/s²).
 Acceleration = Callable[[Sequence[hy.expression], Sequence[hy.expression]], Sequence[hy.expression | float]]
@@ -35,7 +54,7 @@ class ForceModel:
         three heyoka expressions.
     integrated : bool
         False for two-body motion alone, which has a closed form.
-    default_draws : int
+    default_samples : int
         How many samples `mc` takes unless it is told.
 
     Examples
@@ -48,15 +67,15 @@ class ForceModel:
     title: str
     acceleration: Acceleration
     integrated: bool = True
-    default_draws: int = 2**14
+    default_samples: int = 2**14
 
 
-TWO_BODY = ForceModel("kepler", "Two-body", kepler.acceleration, integrated=False, default_draws=2**20)
+TWO_BODY = ForceModel("kepler", "Two-body", kepler.acceleration, integrated=False, default_samples=2**20)
 FORCE_MODELS = {
     model.name: model
     for model in (
         TWO_BODY,
-        ForceModel("j2", "Two-body + J2", j2.acceleration),
+        ForceModel("j2", "Two-body + J2", j2_acceleration),
     )
 }
 

@@ -9,7 +9,7 @@ import plotly.graph_objects as go
 
 from ..arrays import Array
 from ..encounter.cloud import cloud_of
-from ..orbits.j2 import EARTH_RADIUS_M
+from ..orbits.forces import EARTH_RADIUS_M
 from ..scenario.model import Scenario, require_scenario
 from . import style
 from .film import Film, film, unit

@@ -49,7 +49,7 @@ def choose(cloud: Cloud, radius_m: float, count: int, hits: int, colliding: Arra
     # Among so few random samples, the share that collides would often be far from Pc. Sobol points spread evenly.
     normals = special.ndtri(sobol.scrambled_net(len(cloud.laws), count)) if cloud.laws else np.empty((0, count))
     inputs = np.hstack([from_normals(cloud.laws, normals), colliding])
-    closest = cloud.least(inputs)
+    closest = cloud.closest_approach(inputs)
     collides = closest.distance_m < radius_m
     by_time = count + np.argsort(closest.time_s[count:])
     offered = by_time[collides[by_time]]

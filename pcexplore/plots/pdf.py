@@ -14,11 +14,11 @@ from numpy.typing import ArrayLike
 from ..arrays import Array
 from ..checks import NotApplicable
 from ..density.base import Density
-from ..density.tally import Tally
+from ..density.tuning import Tally
 from ..encounter.cloud import cloud_of
 from ..methods import TRUTH, akella, probability, verdict
 from ..methods.estimate import ENOUGH_HITS, NEGLIGIBLE
-from ..methods.importance import tail_draws
+from ..methods.importance import tail_samples
 from ..methods.monte_carlo import LiveRun
 from ..methods.settings import Settings
 from ..scenario.model import Scenario
@@ -289,7 +289,7 @@ def weighted_samples(scenario: Scenario, plain: Tally, truth: float | None) -> W
     if high_m <= low_m:
         return None
     floor = truth / 10**style.DECADES if truth and truth >= OUT_OF_REACH else NEGLIGIBLE
-    tail = tail_draws(cloud_of(scenario), low_m, high_m, floor)
+    tail = tail_samples(cloud_of(scenario), low_m, high_m, floor)
     return Weighted(tail.distance_m**2, tail.weight, tail.reach_m[1] ** 2)
 
 

@@ -56,7 +56,7 @@ def _project(axes: Array, miss_m: Array) -> Array:
 @lru_cache(maxsize=4)
 def plane_view(cloud: Cloud) -> PlaneView:
     """The plane is turned so that its first axis lies along the linearised cloud."""
-    misses = surrogate_of(cloud).least(typical_inputs(cloud.laws, _POINTS)).position_m
+    misses = surrogate_of(cloud).closest_approach(typical_inputs(cloud.laws, _POINTS)).position_m
     misses = misses[:, np.isfinite(misses).all(axis=0)]
     moving = cloud.nominal.velocity_mps.any()
     axes = plane_normal_to(cloud.nominal.velocity_mps if moving else cloud.nominal_states[3:, 0])

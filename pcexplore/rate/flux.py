@@ -18,7 +18,7 @@ from .. import progress
 from ..arrays import Array
 from ..encounter.cloud import Cloud
 from ..encounter.collisions import linearised_state, most_probable_collisions
-from ..encounter.surrogate import CHECKED_DRAWS, Surrogate, on_surrogate
+from ..encounter.surrogate import CHECKED_SAMPLES, Surrogate, on_surrogate
 from ..inputs.most_probable import BLUR, MAX_DEVIATIONS, principal_axes, sphere_point
 from ..inputs.sobol import scrambled_net
 from ..orbits import approach
@@ -297,7 +297,7 @@ def flux_on(cloud: Cloud, radius_m: float) -> Flux:
 
 
 def _map_holds(mapped: Surrogate, flux: Flux) -> bool:
-    return mapped.holds_at(flux.entries.z[:, :CHECKED_DRAWS], flux.entries.time_s[:CHECKED_DRAWS])
+    return mapped.holds_at(flux.entries.z[:, :CHECKED_SAMPLES], flux.entries.time_s[:CHECKED_SAMPLES])
 
 
 @progress.cached(16)

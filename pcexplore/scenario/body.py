@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..orbits.j2 import EARTH_RADIUS_M
+from ..orbits.forces import EARTH_RADIUS_M
 from ..orbits.kepler import inverse_axis
 from .uncertainty import Uncertainty, finite_array
 

@@ -18,8 +18,8 @@ from ..checks import NotApplicable, lead_seconds, lead_text, number
 from ..inputs.laws import all_normal
 from ..orbits import approach, kepler, scan
 from ..orbits.dynamics import Motion, transition
+from ..orbits.forces import EARTH_RADIUS_M
 from ..orbits.frames import rtn_to_inertial
-from ..orbits.j2 import EARTH_RADIUS_M
 from .body import Body, bound_state
 from .uncertainty import Uncertainty, factor, finite_array, with_laws
 

@@ -15,7 +15,7 @@ from scipy import special
 from .. import progress
 from ..arrays import Array
 from ..checks import NotApplicable
-from ..density.moments import CONSTANT
+from ..density.moments import ROUNDING
 from ..density.nodes import BLOCK, Accuracy, Nodes, refined
 from ..inputs import sobol
 from ..inputs.laws import Law, from_normals
@@ -113,7 +113,7 @@ def _steps_on_one_map(rule: Rule, remaining: Callable[[Nodes], float]) -> Rule:
     for _ in range(_STEPS):
         progress.tick()
         nodes = rule.nodes(0, BLOCK)
-        if not nodes.std > CONSTANT * abs(nodes.mean):
+        if not nodes.std > ROUNDING * abs(nodes.mean):
             raise NotApplicable(_UNREACHABLE)
         step = remaining(nodes) * nodes.std
         rule = rule.fitted(nodes.at_strength(nodes.strength + float(np.clip(step, -_STEP, _STEP)) / nodes.std))

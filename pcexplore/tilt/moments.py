@@ -174,8 +174,8 @@ def mapped_and_true(scenario: Scenario, order: int, strength: float) -> tuple[Ar
     cloud = cloud_of(scenario)
     motion = _motion(cloud, scenario.radius_m, order)
     y, _, log_weights = Rule(motion, strength).inputs(0, _PILOT)
-    mapped_m = np.linalg.norm(motion.least(y).miss, axis=0)
-    true_m = surrogate_of(cloud).least(y[: len(cloud.laws)]).distance_m
+    mapped_m = np.linalg.norm(motion.closest_approach(y).miss, axis=0)
+    true_m = surrogate_of(cloud).closest_approach(y[: len(cloud.laws)]).distance_m
     return mapped_m, np.nan_to_num(true_m, nan=1e100), np.exp(log_weights)  # An unbound orbit counts as far away.
 
 

@@ -59,7 +59,7 @@ class RelativeMotion:
         position, velocity, _ = _horner(self._series(knots, y), times - self.knots[knots])
         return position, velocity
 
-    def least(self, y: Array, ceiling: float = math.inf) -> Minimum:
+    def closest_approach(self, y: Array, ceiling: float = math.inf) -> Minimum:
         """Each path's least distance, by Newton's method from every knot that is nearer than its neighbours.
 
         A rise in |r|² counts towards the curvature only up to `ceiling`.

@@ -58,7 +58,7 @@ class Rule:
     def __call__(self, start: int, count: int) -> Nodes:
         strength = self._strength
         y, times, log_weights = self.inputs(start, count)
-        least = self._motion.least(y, NEGLIGIBLE_LOG / 2 / strength if strength else math.inf)
+        least = self._motion.closest_approach(y, NEGLIGIBLE_LOG / 2 / strength if strength else math.inf)
         if strength:
             log_weights += _log_kernel(least, times, strength, self._motion.span)
         x = np.sum(least.miss**2, axis=0)

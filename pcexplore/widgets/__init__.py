@@ -12,7 +12,7 @@ them on a background thread and hands what it finds to the `views`. Read the fil
 
 from typing import Any
 
-from ..density.series import Density
+from ..density.base import Density
 from .explorer import Explorer
 from .workbench import Workbench
 

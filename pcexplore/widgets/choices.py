@@ -177,7 +177,7 @@ def _family_and_tuning(reference: ReferenceLike) -> tuple[ReferenceLike, Referen
 def affordable_samples(wanted: int, dynamics: Dynamics) -> int:
     """The number of samples that is wanted, or fewer if each one must be integrated numerically."""
     forces = force_model(dynamics)
-    return min(wanted, forces.default_draws) if forces.integrated else wanted
+    return min(wanted, forces.default_samples) if forces.integrated else wanted
 
 
 def _checked_samples(samples: int) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 import traitlets
 
 from ..arrays import Array
-from ..orbits.j2 import EARTH_RADIUS_M
+from ..orbits.forces import EARTH_RADIUS_M
 from ..plots import motion
 from ..plots.film import Film
 from ..plots.style import time_text

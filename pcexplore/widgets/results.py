@@ -7,8 +7,8 @@ import ipywidgets as w
 
 from .. import methods, progress
 from ..checks import NotApplicable
-from ..density.series import Density
-from ..density.tally import Tally
+from ..density.base import Density
+from ..density.tuning import Tally
 from ..encounter.cloud import cloud_of
 from ..methods import TRUTH, Method
 from ..methods.estimate import Estimate

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from ..checks import MOMENT_COUNTS
 from ..density import tuning
+from ..density.base import Density
 from ..density.reconstruct import RECONSTRUCTIONS, reconstruct
 from ..density.references import FAMILIES, ReferenceLike, family_of
-from ..density.series import Density
 from ..methods.settings import Settings
 from ..plots import pdf
 from ..plots.frame import plain_frame
@@ -127,7 +127,7 @@ class Workbench(Page):
 
         def search(goal: str) -> tuning.Optimum:
             assert tally and density.moments  # Otherwise the button is disabled.
-            wanted = tuning.goal_from_draws(goal, tally, threshold, density.moments)
+            wanted = tuning.goal_from_samples(goal, tally, threshold, density.moments)
             return tuning.optimise(density, wanted, settings.reconstruction)
 
         self._report("Optimising")

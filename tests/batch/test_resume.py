@@ -14,7 +14,7 @@ from scipy import stats
 
 import pcexplore as pcx
 from pcexplore.batch import jobs, runs
-from pcexplore.orbits import j2, kepler
+from pcexplore.orbits import forces, kepler
 from tests.cli.test_cli import QUICK, run, timeless
 from tests.conftest import ROOT
 from tests.forms import with_lines, without_radius
@@ -77,7 +77,7 @@ def test_an_own_acceleration_resumes_by_what_it_computes(tmp_path, computed):
     assert through(kepler.acceleration) == through(kepler.acceleration)
     assert len(computed) == 1
     with pytest.raises(ValueError, match="other sources or settings"):
-        through(j2.acceleration)
+        through(forces.j2_acceleration)
 
 
 def test_an_interrupted_run_resumes_where_it_was_cut(tmp_path, computed):
@@ -180,7 +180,7 @@ def with_drag(size):
     """The text of this acceleration is cut short before it comes to `size`."""
 
     def acceleration(position, velocity):
-        pull = j2.acceleration(position, velocity)
+        pull = forces.j2_acceleration(position, velocity)
         return [a + 1e-9 * sum(pull) - size * v for a, v in zip(pull, velocity, strict=True)]
 
     return acceleration

@@ -15,7 +15,7 @@ from pcexplore.density import tuning
 from pcexplore.density.moments import Moments
 from pcexplore.density.references import FAMILIES, family_of, source_of
 from pcexplore.density.tuning import Tally
-from pcexplore.methods import goals
+from pcexplore.methods import optimisation
 from pcexplore.methods.settings import Settings, saved_reference, saved_settings
 
 WEIBULL = pcx.Family("weibull", lambda k, scale: stats.weibull_min(k, scale=scale), k=(0.5, 5), scale=(0.1, 10, "mean"))
@@ -148,7 +148,7 @@ def test_code_is_never_saved():
 
 
 def optimised(scenario, goal, **settings):
-    best = goals.optimum(scenario, Settings(samples=8192, **settings), goal)
+    best = optimisation.optimum(scenario, Settings(samples=8192, **settings), goal)
     return best, pcx.probability(scenario, **settings | {"reference": best.reference or settings["reference"]})
 
 
@@ -176,12 +176,12 @@ def test_optimise_changes_nothing_where_no_member_can_converge():
 def test_optimise_returns_the_reference_that_the_button_finds():
     button, _ = optimised(NEAR, "density", reference="gamma", moments=4, seed=3)
     assert button.reference.changes
-    assert goals.optimise(NEAR, "gamma", moments=4, samples=8192, seed=3) == button.reference
+    assert optimisation.optimise(NEAR, "gamma", moments=4, samples=8192, seed=3) == button.reference
 
 
 def test_optimise_warns_and_returns_its_start_if_it_finds_nothing():
     with pytest.warns(UserWarning, match="no uniform was found"):
-        assert goals.optimise(NEAR, "uniform", "region") == pcx.Tuned("uniform")
+        assert optimisation.optimise(NEAR, "uniform", "region") == pcx.Tuned("uniform")
 
 
 @pytest.mark.parametrize(
@@ -195,13 +195,13 @@ def test_optimise_warns_and_returns_its_start_if_it_finds_nothing():
 )
 def test_optimise_says_why_it_cannot_run(arguments, cause):
     with pytest.raises(ValueError, match=cause):
-        goals.optimise(**{"scenario": NEAR, "family": "gamma"} | arguments)
+        optimisation.optimise(**{"scenario": NEAR, "family": "gamma"} | arguments)
 
 
 def test_optimise_by_maximum_entropy_meets_the_truth_and_reports_its_progress():
     fractions = []
     with progress.watch(fractions.append):
-        best = goals.optimise(NEAR, "generalised-gamma", "region", reconstruction="maxent")
+        best = optimisation.optimise(NEAR, "generalised-gamma", "region", reconstruction="maxent")
     found = pcx.probability(NEAR, reference=best, reconstruction="maxent").pc
     assert found == pytest.approx(pcx.probability(NEAR, "importance").pc, rel=0.05)
     search = [fraction for fraction in fractions if fraction is not None][-30:]
@@ -233,6 +233,6 @@ def test_a_pdf_that_is_noisy_far_out_costs_no_more_than_a_smooth_one():
 
 def test_a_region_with_too_few_draws_is_not_fitted():
     tally, moments = Tally.of(np.linspace(0, 1, 1000)), Moments.from_raw([0.5, 1 / 3])
-    assert tuning.goal_from_draws("region", tally, 0.5, moments).shares[-1] == 0.5
+    assert tuning.goal_from_samples("region", tally, 0.5, moments).shares[-1] == 0.5
     with pytest.raises(ValueError, match="too few"):
-        tuning.goal_from_draws("region", tally, 0.01, moments)
+        tuning.goal_from_samples("region", tally, 0.01, moments)

@@ -15,7 +15,7 @@ from pcexplore.importance.normal_mixture import NormalMixture
 from pcexplore.importance.reach import reach
 from pcexplore.inputs.laws import from_normals, named
 from pcexplore.methods import importance
-from pcexplore.methods.importance import most_probable, tail_draws
+from pcexplore.methods.importance import most_probable, tail_samples
 from pcexplore.rate.flux import Flux
 from tests.methods.test_methods import LOW_ORBIT, crossing
 
@@ -124,8 +124,8 @@ def test_the_closest_reach_is_attained_in_the_box_and_no_corner_is_closer(source
     cloud = cloud_of(pcx.load(source, uncertainty="uniform", lead="1h", scale=0.1))
     corners, closest = np.sqrt(3) * np.array(list(product([-1, 1], repeat=6))).T, reach(cloud)
     assert np.abs(closest.y).max() < np.sqrt(3) + 1e-9
-    assert cloud.least(closest.y[:, None]).distance_m[0] == pytest.approx(closest.distance_m, rel=1e-5)
-    assert closest.distance_m < cloud.least(corners).distance_m.min() * (1 + 1e-5)
+    assert cloud.closest_approach(closest.y[:, None]).distance_m[0] == pytest.approx(closest.distance_m, rel=1e-5)
+    assert closest.distance_m < cloud.closest_approach(corners).distance_m.min() * (1 + 1e-5)
 
 
 @pytest.mark.parametrize("source", ["paper:11", "paper:17"])
@@ -135,7 +135,9 @@ def test_either_side_of_a_bounded_laws_reach_it_has_a_firm_answer(source):
     closest_m = reach(cloud).distance_m
     assert (
         closest_m
-        < cloud.least(from_normals(cloud.laws, 3 * np.random.default_rng(0).normal(size=(6, 9999)))).distance_m.min()
+        < cloud.closest_approach(
+            from_normals(cloud.laws, 3 * np.random.default_rng(0).normal(size=(6, 9999)))
+        ).distance_m.min()
     )
     below, above = (pcx.probability(scenario.vary(radius=closest_m + gap), "importance") for gap in (-0.01, 0.2))
     assert below.trusted
@@ -215,7 +217,9 @@ def test_under_j2_the_map_gives_the_true_least_distance(source):
     cloud = cloud_of(pcx.load(source, lead="1w", scale=10, dynamics="j2"))
     y = cloud.draw(np.random.default_rng(3), 24)
     assert isinstance(surrogate.surrogate_of(cloud), surrogate.Surrogate)
-    np.testing.assert_allclose(surrogate.surrogate_of(cloud).least(y).distance_m, cloud.least(y).distance_m, rtol=1e-4)
+    np.testing.assert_allclose(
+        surrogate.surrogate_of(cloud).closest_approach(y).distance_m, cloud.closest_approach(y).distance_m, rtol=1e-4
+    )
 
 
 def test_a_map_that_fails_its_check_gives_way_to_the_true_dynamics(fresh, monkeypatch):
@@ -227,8 +231,8 @@ def test_a_map_that_fails_its_check_gives_way_to_the_true_dynamics(fresh, monkey
 
 
 @pytest.mark.parametrize(("miss", "low", "high"), [(10, 0.01, 30), (140, 5, 110)])
-def test_tail_draws_fill_every_bin_down_to_the_far_tail(miss, low, high):
-    draws = tail_draws(cloud_of(crossing(miss, ROUND)), low, high)
+def test_tail_samples_fill_every_bin_down_to_the_far_tail(miss, low, high):
+    draws = tail_samples(cloud_of(crossing(miss, ROUND)), low, high)
     edges = np.geomspace(low, high, 25)
     expected = np.diff(stats.ncx2(2, (miss / 20) ** 2).cdf((edges / 20) ** 2))
     np.testing.assert_allclose(np.histogram(draws.distance_m, edges, weights=draws.weight)[0], expected, rtol=0.2)
@@ -238,7 +242,7 @@ def test_colliding_inputs_differ_and_do_collide():
     cloud = cloud_of(pcx.load("example:drifting"))
     y = importance.colliding_inputs(cloud, 10.0, 30)
     assert np.unique(y[0]).size == 30
-    assert cloud.least(y).distance_m.max() < 10
+    assert cloud.closest_approach(y).distance_m.max() < 10
 
 
 def test_a_wide_interval_with_no_second_opinion_is_not_trusted():

@@ -82,7 +82,7 @@ def test_the_quintics_lead_to_the_least_of_all_the_minima(seed):
     pairs, minima = approach.local_minima(cloud.motion, *cloud.states(y), times)
     expected = np.full(300, np.inf)
     np.minimum.at(expected, pairs, minima.distance_m)
-    np.testing.assert_allclose(cloud.least(y).distance_m, expected, rtol=1e-3)
+    np.testing.assert_allclose(cloud.closest_approach(y).distance_m, expected, rtol=1e-3)
 
 
 @given(orbits)

@@ -180,7 +180,7 @@ def test_a_slow_encounter(explorer):
     page = case(explorer, "a-slow-encounter")
     scenario, cloud = page.scenario, cloud_of(page.scenario)
     assert round(scenario.rel_speed_mps, 1) == 1.2
-    least = cloud.least(np.random.default_rng(0).standard_normal((len(cloud.laws), 1000)))
+    least = cloud.closest_approach(np.random.default_rng(0).standard_normal((len(cloud.laws), 1000)))
     at_ends = np.abs(least.time_s) > 0.99 * scenario.half_window_s
     assert 0.2 < np.mean(at_ends) < 0.5
     assert least.distance_m[at_ends].min() > 2 * least.distance_m[~at_ends].min()  # so the peaks are apart

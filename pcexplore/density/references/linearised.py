@@ -17,7 +17,7 @@ from ...inputs.distributions import Panels
 from ...inputs.laws import all_normal, typical_inputs
 from ...inputs.orthogonal import Recurrence, lanczos
 from .. import disc
-from ..moments import CONSTANT, LARGEST, Quantity
+from ..moments import LARGEST, ROUNDING, Quantity
 from ..quadrature import allocate
 from .base import Reference
 
@@ -43,7 +43,7 @@ class Linearised(Reference):
         self._square, self._laws = square, square.laws
         self._offset = np.array([float(p) for p in square.polynomials])
         self._matrix = np.array([p.gradient for p in square.polynomials])
-        if not np.linalg.norm(self._matrix) > CONSTANT * np.linalg.norm(self._offset):
+        if not np.linalg.norm(self._matrix) > ROUNDING * np.linalg.norm(self._offset):
             raise NotApplicable(
                 "to first order the uncertainty does not move the miss, so there is no linearised reference"
             )
@@ -84,7 +84,7 @@ class Linearised(Reference):
             )
         if degree not in self._recurrences:
             square, strengths = self._square.aligned()
-            nodes = allocate(strengths, np.where(strengths > CONSTANT, 2 * degree + 1, 1), _RULE_POINTS)
+            nodes = allocate(strengths, np.where(strengths > ROUNDING, 2 * degree + 1, 1), _RULE_POINTS)
             self._recurrences[degree] = lanczos(*square.on_rule(nodes), degree)
         return self._recurrences[degree]
 
@@ -98,7 +98,7 @@ class Linearised(Reference):
         panels = Panels(self._table.derivative(), knots, errors=np.zeros(knots.size - 1))
         below, _ = panels.integrals(radii, lambda r: recurrence.values(r**2))  # Its shape is (degree + 1, points).
         # Below the table, the mass sits just under x. Above it, every P_k but the first has mean zero.
-        means = np.divide(below, below[0], out=recurrence.values(radii**2), where=below[0] > CONSTANT)
+        means = np.divide(below, below[0], out=recurrence.values(radii**2), where=below[0] > ROUNDING)
         means[1:, x >= knots[-1] ** 2] = 0
         return self.cdf(x) * means
 

@@ -5,9 +5,8 @@ from collections.abc import Sequence
 
 import ipywidgets as w
 
-from ...density.series import Density
-from ...density.tally import Tally
-from ...density.tuning import ks_distance
+from ...density.base import Density
+from ...density.tuning import Tally, ks_distance
 from ...methods import moments
 from ...methods.settings import Settings
 from ...plots import pdf

@@ -15,12 +15,12 @@ import numpy as np
 from ... import progress
 from ...checks import MOMENT_COUNTS, ORDERS
 from ...density import tuning
+from ...density.base import Density
 from ...density.moments import Moments
 from ...density.references import Family, ReferenceLike, family_of
-from ...density.series import Density
 from ...methods import TRUTH, moments
 from ...methods.estimate import sentence
-from ...methods.goals import optimum
+from ...methods.optimisation import optimum
 from ...methods.settings import Settings
 from ...plots import diagnostics, style
 from ...plots.frame import Region, collision_region

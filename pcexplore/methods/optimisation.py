@@ -95,7 +95,7 @@ def _goal(name: str, scenario: Scenario, moments: Moments, tally: Tally | None, 
     threshold = None if truth == 0 else scenario.radius_m**2  # Where nothing collides, a Pc of zero is right.
     known = truth if truth > 0 else None
     if name == "density" and not moments.rate:
-        goal = tuning.goal_from_draws(name, tally or _samples(scenario, settings), None, moments)
+        goal = tuning.goal_from_samples(name, tally or _samples(scenario, settings), None, moments)
         return goal._replace(threshold=threshold, floor=0.0, truth=known)
     if name == "region":
         radii_m, where = scenario.radius_m * np.append(tuning.REGION_PARTS, 1), "the collision region"

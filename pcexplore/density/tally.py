@@ -1,5 +1,0 @@
-"""`Tally` is in `tuning`."""
-
-from .tuning import Tally
-
-__all__ = ["Tally"]
