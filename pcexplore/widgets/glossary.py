@@ -291,8 +291,9 @@ GLOSSARY = {
     ),
 }
 
+# A word that is joined to a dot, as in a file's name, is not a term.
 _FINDER = re.compile(
-    "|".join(rf"(?<!\w)(?P<{key}>{entry.pattern})(?!\w)" for key, entry in GLOSSARY.items() if entry.pattern),
+    "|".join(rf"(?<![\w.])(?P<{key}>{entry.pattern})(?!\.?\w)" for key, entry in GLOSSARY.items() if entry.pattern),
     re.IGNORECASE,
 )
 # A line may break after the minus of 1e-05, or between a number and its unit.

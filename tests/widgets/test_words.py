@@ -94,3 +94,8 @@ def test_the_manual_holds_the_pages_glossary():
     """If it fails, run docs/glossary.py."""
     rows = re.findall(r"^\| (.*) \| (.*) \|$", (ROOT / "docs/glossary.md").read_text(encoding="utf-8"), re.MULTILINE)
     assert set(rows[2:]) == {(entry.title, entry.meaning) for entry in GLOSSARY.values()}
+
+
+def test_a_files_name_holds_no_terms():
+    assert marked("moments.cdm was opened.") == "moments.cdm was opened."
+    assert "pcx-term" in marked("It is a CDM.")
