@@ -69,7 +69,7 @@ def samples() -> Iterator[Row]:
     def run(method: str) -> None:  # a polynomial that was never seen, so that compiling it is counted
         pcx.probability(pcx.load("paper:1", scale=1 + 1e-3 * random.random()), method, samples=PAPER_DRAWS)
 
-    for method, work in (("mc", "Monte Carlo draw"), ("tmc", "Taylor Monte Carlo draw, order 4")):
+    for method, work in (("mc", "Monte Carlo sample"), ("tmc", "Taylor Monte Carlo sample, order 4")):
         whole = seconds(partial(run, method))
         cost = whole / PAPER_DRAWS / state
         yield Row(
@@ -89,9 +89,9 @@ def scaling() -> Iterator[Row]:
         peaks.append(tracemalloc.get_traced_memory()[1] / 1e6)
         tracemalloc.stop()
     yield Row(
-        "Monte Carlo at ten times the draws",
+        "Monte Carlo at ten times the samples",
         f"{times[1] / times[0]:.1f}× the time, {peaks[1]:.0f} MB of arrays",
-        f"2^21 draws: {text(times[0])}, {peaks[0]:.0f} MB",
+        f"2^21 samples: {text(times[0])}, {peaks[0]:.0f} MB",
     )
 
 

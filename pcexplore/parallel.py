@@ -8,8 +8,10 @@ import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, TypeVar
+
+from threadpoolctl import threadpool_limits
 
 from . import progress
 
@@ -46,6 +48,13 @@ def in_order(
 def worker_pool(count: int) -> ProcessPoolExecutor:
     """Forked workers that leave Ctrl-C to their parent, and end if it is killed."""
     return ProcessPoolExecutor(count, multiprocessing.get_context("fork"), _follow_parent)
+
+
+@cache
+def share_the_cores() -> None:
+    """In a worker process, keep BLAS to one thread. The workers fill the cores, and its own threads would only spin."""
+    if multiprocessing.parent_process():
+        threadpool_limits(1, user_api="blas")
 
 
 def _follow_parent() -> None:

@@ -6,8 +6,10 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
-from pcexplore.parallel import in_order
+from pcexplore.batch.runs import run_tasks
+from pcexplore.parallel import in_order, worker_pool
 
 
 def test_results_come_in_order_and_few_are_computed_ahead():
@@ -41,3 +43,13 @@ def test_a_fork_inherits_no_lock_that_another_thread_holds():
             assert "results" in pcx.run_sources("paper:2", "akella", executor=pool)[0]
     """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_a_worker_process_keeps_blas_to_one_thread_and_its_parent_keeps_its_own():
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    with threadpool_limits(2, user_api="blas"), worker_pool(1) as pool:
+        before = threads()
+        assert list(run_tasks([threads], pool, progress=False)) == [{1}]
+        assert threads() == before

@@ -17,7 +17,7 @@ from tqdm import tqdm
 from ..checks import WrongType, quoted
 from ..files.catalogue import paper_table
 from ..files.sources import PathLike, Selection, conjunctions, expand
-from ..parallel import in_order
+from ..parallel import in_order, share_the_cores
 from .jobs import TILTED, Job, checked_options, compute, finished, key_of
 from .records import Record, csv_text
 
@@ -187,4 +187,7 @@ def run_tasks(tasks: Sequence[Callable[[], T]], executor: Executor | None, progr
 
 
 def _call(task: Callable[[], T] | bytes) -> T:
-    return (cloudpickle.loads(task) if isinstance(task, bytes) else task)()
+    if not isinstance(task, bytes):
+        return task()
+    share_the_cores()
+    return cloudpickle.loads(task)()

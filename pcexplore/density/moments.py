@@ -76,14 +76,14 @@ def _about(origin: Any, moments: Any) -> list[Any]:
     return [sum(math.comb(k, j) * moments[j] * (-origin) ** (k - j) for j in range(k + 1)) for k in range(len(moments))]
 
 
-def possible_count(quantity: "Quantity") -> int:
-    """How many moments exist, up to the most that can be asked for. Moment k needs the inputs' moment k·degree."""
-    heaviest = min(law.tail_index for law in quantity.laws)
-    return math.ceil(min(heaviest / quantity.degree, MOMENT_COUNTS[1] + 1)) - 1
+def possible_count(laws: Sequence[Law], degree: int) -> int:
+    """How many moments of a polynomial exist, up to the most allowed. Moment k needs the inputs' moment k·degree."""
+    heaviest = min(law.tail_index for law in laws)
+    return math.ceil(min(heaviest / degree, MOMENT_COUNTS[1] + 1)) - 1
 
 
 def _require_existence(quantity: "Quantity", count: int) -> None:
-    possible = possible_count(quantity)
+    possible = possible_count(quantity.laws, quantity.degree)
     if count > possible:
         law = min(quantity.laws, key=lambda law: law.tail_index)
         raise NotApplicable(

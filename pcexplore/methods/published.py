@@ -20,5 +20,5 @@ def moments_of(cloud: Cloud, order: int, truncate: bool, count: int) -> Moments:
 
 def existing_moments(cloud: Cloud, order: int, truncate: bool, count: int) -> Moments | None:
     """As many of those moments as are finite, or None if heavy tails leave too few for a density."""
-    count = min(count, possible_count(squared_distance(cloud, order, truncate)))
+    count = min(count, possible_count(cloud.laws, order if truncate else 2 * order))
     return moments_of(cloud, order, truncate, count) if count >= MOMENT_COUNTS[0] else None

@@ -17,7 +17,7 @@ from .. import steps
 from ..arrays import Array
 from ..checks import NotApplicable
 from ..density.joint import JointDensity, mixed_moments
-from ..density.moments import Quantity, possible_count
+from ..density.moments import possible_count
 from ..encounter.cloud import Cloud, cloud_of
 from ..encounter.maps import linear_miss
 from ..encounter.surrogate import surrogate_of
@@ -84,7 +84,7 @@ def plane_density(cloud: Cloud, order: int = 4) -> JointDensity:
         raise NotApplicable("the miss has a density in the plane only if two inputs or more are uncertain")
     x, y, z = steps.event_map(cloud.scenario, order).polynomials
     pair = [x * axis[0] + y * axis[1] + z * axis[2] for axis in plane_view(cloud).axes.tolist()]
-    count = min(_MOMENTS, possible_count(Quantity((x,), cloud.laws)))
+    count = min(_MOMENTS, possible_count(cloud.laws, x.algebra.order))
     if count < 2:
         raise NotApplicable("the errors' tails are too heavy for the miss to have a variance at this Taylor order")
     moments = mixed_moments(pair, cloud.laws, count, trend_degree=min(_BEND, order, count // 2))
