@@ -363,6 +363,7 @@ def test_uploads_and_downloads(page, cdm_text):
     saved = download(page, "Download scenario")
     assert json.loads(saved.read_text())["settings"]["moments"] == 2
     assert pcx.probability(pcx.load(saved), "akella").pc == pytest.approx(expected)
+    settle(page)  # Results that are not final are refused.
     with download(page, "Download results").open() as file:
         assert float(next(r["pc"] for r in csv.DictReader(file) if r["method"] == "akella")) == pytest.approx(expected)
 
