@@ -30,24 +30,23 @@ _STEP = 0.01  # Of the central differences, in standard deviations: far above ro
 def pc_2d(scenario: Scenario, before_s: Array, delta_v_mps: Array) -> Array:
     """Akella's Pc after many burns at once, or NaN where one leaves no approach in the window.
 
-    `before_s` has the shape (times,). `delta_v_mps` has the shape (sizes,) or (times, sizes), and the result has the
-    latter. It is what `with_burn` and Akella's method give, but the covariance comes from central differences.
+    `before_s` has the shape (times,), `delta_v_mps` has (sizes,), and the result has (times, sizes). It is what
+    `with_burn` and Akella's method give, but the covariance comes from central differences.
     """
     cloud = cloud_of(scenario)
     akella.require_variance(cloud)
     inputs = len(cloud.laws)
     y = _STEP * np.hstack([np.zeros((inputs, 1)), np.eye(inputs), -np.eye(inputs)])  # The nominal comes first.
-    delta_v_mps = np.broadcast_to(delta_v_mps, (before_s.size, np.shape(delta_v_mps)[-1]))
-    sizes, paths = delta_v_mps.shape[1], y.shape[1]
+    sizes, paths = delta_v_mps.size, y.shape[1]
     first, second = cloud.states(y)
     secondary = np.repeat(second, sizes, axis=1)  # Columns run over the paths, and within each over the sizes.
 
     rows = []
-    for row, (time_s, burns) in enumerate(zip(before_s, delta_v_mps, strict=True)):
+    for row, time_s in enumerate(before_s):
         progress.tick(row / before_s.size)
         at_burn = cloud.motion(first, -time_s)
         along_track = rtn_to_inertial(at_burn[:, 0])[:, 4]
-        burned = at_burn[:, :, None] + along_track[:, None, None] * burns
+        burned = at_burn[:, :, None] + along_track[:, None, None] * delta_v_mps
         primary = cloud.motion(burned.reshape(6, -1), time_s)
         closest = approach.nearest(cloud.motion, primary[:, :sizes], secondary[:, :sizes], 0.0, cloud.half_window_s)
         exists = (closest.time_s > -time_s) & ~cloud.at_edge(closest.time_s)

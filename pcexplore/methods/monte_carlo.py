@@ -82,7 +82,7 @@ def _in_chunks(
 
 
 def _true_samples(cloud: Cloud, settings: Settings) -> int:
-    return settings.samples or cloud.forces.default_samples
+    return settings.sample_count(cloud.forces)
 
 
 def _true_squares(cloud: Cloud, settings: Settings, skip: int) -> Iterator[Array]:
