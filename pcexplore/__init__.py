@@ -8,12 +8,11 @@ True
 
 from collections.abc import Sequence
 from os import PathLike
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from . import heyoka_setup  # noqa: F401  (It has to run before anything is compiled.)
 from .batch.compare import compare
 from .batch.runs import benchmark, run_sources
-from .batch.validity import SCALES, SPEEDS_MPS
 from .density.base import Density
 from .density.joint import JointDensity
 from .density.references import Beta, Family, Gamma, Normal, Tuned, Uniform
@@ -46,7 +45,8 @@ def explore(
     Parameters
     ----------
     subject : Scenario, str, path or Density, optional
-        A scenario, or anything that `load` opens. A density opens the reference workbench alone.
+        A scenario, or anything that `load` opens. A density opens the reference workbench alone. With none, the
+        explorer opens on the guided tour.
     **settings
         For a scenario: the keywords of `probability` but `method`; `focus`, a list of the controls to
         show; and `view`, one of "density", "encounter", "compare", "tune" and "export". For a density:
@@ -65,25 +65,30 @@ def explore(
     >>> explorer.estimates["importance"].trusted
     True
     """
-    from .widgets import open_widget
+    from .widgets import Explorer, Workbench
 
-    return open_widget(subject, **settings)
+    given: dict[str, Any] = settings
+    return Workbench(subject, **given) if isinstance(subject, Density) else Explorer(subject, **given)
 
 
-def validity_map(*, speeds_mps: Sequence[float] = SPEEDS_MPS, scales: Sequence[float] = SCALES) -> "ValidityMap":
+def validity_map(
+    *,
+    speeds_mps: Sequence[float] = (0.01, 0.1, 1, 10, 100, 1000, 10000),
+    scales: Sequence[float] = (0.1, 1, 10, 30, 100),
+) -> "ValidityMap":
     """A widget of each method's error on two low orbits that cross. A click opens that case.
 
     Parameters
     ----------
     speeds_mps : list of float
-        Relative speeds, in m/s: the columns.
+        Relative speeds, in m/s: the columns. By default they run from formation flying to crossing orbits.
     scales : list of float
         Sizes of the uncertainty, as multiples of the paper's: the rows.
 
     Returns
     -------
     ValidityMap
-        After `wait()`, its `ratios` hold each method's Pc over the truth.
+        After `wait()`, its `ratios` hold each method's Pc over importance sampling's, or NaN.
 
     Examples
     --------

@@ -6,6 +6,8 @@ from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
 
+from .numerics import ROUNDING
+
 # Ranges, with both ends included.
 ORDERS = (1, 6)  # At order 6, a map of twelve inputs has 18,564 terms.
 MOMENT_COUNTS = (2, 16)  # A reference needs a mean and a variance, and higher moments drown in rounding errors.
@@ -74,7 +76,7 @@ def positive(name: str, value: Any) -> float:
 
 def is_probability(raw: float) -> bool:
     """Whether a series' value is in [0, 1], but for rounding."""
-    return 0 <= raw <= 1 + 1e-12
+    return 0 <= raw <= 1 + ROUNDING
 
 
 def tilt_value(value: Any) -> float | str:

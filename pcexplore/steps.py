@@ -28,7 +28,6 @@ from typing import Generic, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Array
 from .checks import MOMENT_COUNTS, ORDERS, SEEDS, NotApplicable, WrongType, number, positive, quoted, whole_number
 from .density.base import Density
 from .density.moments import Moments, Quantity, propagate
@@ -36,6 +35,7 @@ from .density.reconstruct import reconstruct
 from .density.references import ReferenceLike
 from .encounter.cloud import Cloud, cloud_of
 from .encounter.maps import relative_state
+from .numerics import Array
 from .orbits.approach import Approach
 from .orbits.kepler import dot
 from .scenario.model import Scenario

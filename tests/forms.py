@@ -7,7 +7,7 @@ from xml.sax.saxutils import escape
 
 import numpy as np
 
-from pcexplore.files.sources import read_all
+from pcexplore.files.sources import uploaded
 from pcexplore.orbits.frames import rtn_to_inertial
 
 AXES = ("R", "T", "N", "RDOT", "TDOT", "NDOT")
@@ -15,8 +15,19 @@ AXES = ("R", "T", "N", "RDOT", "TDOT", "NDOT")
 
 def read(content, **selection):
     """The one conjunction in some text or bytes."""
-    (entry,) = read_all(content.encode() if isinstance(content, str) else content, **selection)
-    return entry.scenario
+    (entry,) = uploaded(content.encode() if isinstance(content, str) else content, **selection)
+    return entry.part.scenario()
+
+
+def radii_or_errors(content):
+    """For each conjunction in some bytes, its radius or what is wrong with it."""
+    found = []
+    for entry in uploaded(content):
+        try:
+            found.append(entry.part.scenario().radius_m)
+        except ValueError as error:
+            found.append(str(error))
+    return found
 
 
 def with_field(text, key, value, which=0):

@@ -12,8 +12,6 @@ from ..scenario.model import Scenario, paper_uncertainty
 
 _ORBIT = 6.92e6, 1e-3, 0.93, 1.0, 0.0, 0.0  # a (m), e, i, node, perigee and anomaly: 540 km up, inclined 53°
 _MISS_M, _RADIUS_M = 15, 20  # The nominal orbits collide, so that every case on the map has a Pc to compare.
-SPEEDS_MPS = (0.01, 0.1, 1, 10, 100, 1000, 10000)  # These run from formation flying to crossing orbits.
-SCALES = (0.1, 1, 10, 30, 100)  # These run from the smallest uncertainty in the paper to ten times its largest.
 # The keywords of `probability` for each method on the map.
 VARIANTS: dict[str, dict[str, Any]] = {
     "Akella": {"method": "akella"},

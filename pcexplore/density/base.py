@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array
+from ..numerics import NOTABLE, Array
 from .bounds import cdf_bounds
-from .moments import NOTABLE, Moments
+from .moments import Moments
 from .references import Reference
 
 

@@ -17,9 +17,9 @@ import numpy as np
 import scipy
 
 from .. import progress
-from ..arrays import Array
 from ..inputs.orthogonal import Recurrence
-from .moments import ROUNDING, Moments, least_hankel_eigenvalue
+from ..numerics import ROUNDING, TINY, Array
+from .moments import Moments, least_hankel_eigenvalue
 
 _FAR = 1e8  # No node goes beyond about this many deviations, where the rule would overflow and the bounds are as good.
 
@@ -82,7 +82,7 @@ def _ratio(a: Array, b: Array, t: float) -> float:
     """π_n(t)/π_{n−1}(t) for the monic polynomials, with n = len(a), kept off zero so that every node is finite."""
     ratio = t - a[0]
     for a_k, b_k in zip(a[1:], b, strict=False):
-        ratio = t - a_k - b_k**2 / (ratio or 1e-300)
+        ratio = t - a_k - b_k**2 / (ratio or TINY)
     return math.copysign(max(abs(ratio), 1 / _FAR), ratio)
 
 

@@ -16,16 +16,14 @@ import scipy
 from scipy import special
 
 from .. import progress
-from ..arrays import Array
 from ..inputs import sobol
-from ..inputs.laws import NORMAL, Law, from_normals
+from ..inputs.laws import NORMAL, Z_LIMIT, Law, from_normals
 from ..inputs.most_probable import Ellipse, Miss, TruncatedNormal, leading_axes, most_probable_points, transform_slopes
+from ..numerics import FLOAT_NOISE, HUGE, TINY, Array
 
 # What is integrated along a chord, from its half length and the wide coordinate's mean and standard deviation.
 Across = Callable[[Array, Array, Array], Array]
 
-_THINNEST = 1e-7  # A deviation of this share of the radius stands in for none, which could not be divided by.
-_UNDERFLOW = 39  # Beyond this many deviations, a normal density is zero as a float.
 _MOST_NODES = 8192  # This bounds the work for a very thin cloud. A disc is usually small, and then eight are enough.
 _SETTLED = 1e-8  # The nodes suffice when more change the result by this share.
 _ROUGH_POINTS, _FINE_POINTS = 1024, 8192  # The Sobol points for a whole table of radii, and for one.
@@ -38,7 +36,7 @@ def principal(mean: Array, covariance: Array) -> tuple[Array, Array]:
     angle = np.arctan2(2 * xy, xx - yy) / 2
     cos, sin = np.cos(angle), np.sin(angle)
     wide = (xx + yy) / 2 + np.hypot((xx - yy) / 2, xy)
-    thin = (xx * yy - xy * xy) / np.maximum(wide, 1e-300)
+    thin = (xx * yy - xy * xy) / np.maximum(wide, TINY)
     means = [cos * mean[..., 0] + sin * mean[..., 1], cos * mean[..., 1] - sin * mean[..., 0]]
     return np.stack(means, axis=-1), np.sqrt(np.maximum(np.stack([wide, thin], axis=-1), 0))
 
@@ -62,7 +60,7 @@ def normal_square_density(mean: Array, deviation: Array, radius: Array) -> Array
 
 
 def _gaussian(x: Array, sigma: Array) -> Array:
-    return np.exp(-0.5 * np.clip(x / sigma, -_UNDERFLOW, _UNDERFLOW) ** 2) / (math.sqrt(2 * math.pi) * sigma)
+    return np.exp(-0.5 * np.clip(x / sigma, -HUGE, HUGE) ** 2) / (math.sqrt(2 * math.pi) * sigma)
 
 
 def _around(across: Across, mean: Array, deviation: Array, radius: float | Array) -> Array:
@@ -71,11 +69,12 @@ def _around(across: Across, mean: Array, deviation: Array, radius: float | Array
     At each end the integrand vanishes or is mirrored, so the midpoint rule converges exponentially.
     """
     columns = np.broadcast_arrays(
-        np.maximum(radius, 1e-150), np.abs(mean[..., 0]), mean[..., 1], deviation[..., 0], deviation[..., 1]
+        np.maximum(radius, 1 / HUGE), np.abs(mean[..., 0]), mean[..., 1], deviation[..., 0], deviation[..., 1]
     )
     r, wide_mean, thin_mean, wide, thin = (column.reshape(-1, 1) for column in columns)
-    wide, thin = np.maximum(wide, _THINNEST * r), np.maximum(thin, _THINNEST * r)
-    start, end = (np.arcsin(np.clip((thin_mean + sigmas * thin) / r, -1, 1)) for sigmas in (-_UNDERFLOW, _UNDERFLOW))
+    thinnest = math.sqrt(FLOAT_NOISE) * r  # This stands in for a deviation of zero, which could not be divided by.
+    wide, thin = np.maximum(wide, thinnest), np.maximum(thin, thinnest)
+    start, end = (np.arcsin(np.clip((thin_mean + sigmas * thin) / r, -1, 1)) for sigmas in (-Z_LIMIT, Z_LIMIT))
     result, active = np.full(r.size, -1.0), np.arange(r.size)
     count = 4
     while active.size and count <= _MOST_NODES:

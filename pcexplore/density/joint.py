@@ -27,11 +27,11 @@ from numpy.polynomial import polynomial as power_series
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ..arrays import Array
 from ..checks import NotApplicable, number
 from ..inputs.laws import Law
+from ..numerics import NOTABLE, Array
 from ..taylor.algebra import Polynomial
-from .moments import NOTABLE, Moments, Quantity, propagate
+from .moments import Moments, Quantity, propagate
 from .references import ReferenceLike, check_reference, resolve
 from .series import Series, polynomial_coefficients
 
@@ -131,7 +131,7 @@ class JointDensity:
 
     Examples
     --------
-    >>> import heyoka as hy, pcexplore as pcx
+    >>> import heyoka as hy
     >>> from scipy import stats
     >>> x, v = hy.make_vars("x", "v")
     >>> joint = pcx.propagate([(x, v), (v, -x)], [stats.norm(), stats.norm()], (x, v), time=1)

@@ -13,21 +13,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
 from ..checks import NotApplicable
+from ..numerics import CURVE_TOLERANCE, HUGE, MOST_STEPS, ROUNDING, TOLERANCE, Array
 from .base import Density, Derived
 from .moments import Moments
 from .nodes import Nodes
 
 _STRIDE = 4.0  # The rungs are this many deviations of g apart, so every x is within two deviations of one.
 _WEAKEST = 0.3  # A tilt whose strength times that deviation is less than this differs little from none.
-_MOST_RUNGS = 40  # This only ends a search that has gone wrong: a long, thin cloud needs about a dozen.
 _DEEPER_RUNGS = 3  # These reach down to about a tenth of the radius.
 _DEEPEST = -100.0  # Nobody needs the density where the logarithm of the tail's probability is below this.
-_DEGENERATE = 0.1  # The ladder ends at a tilt with such an error, as where a heavy tail jumps to the bulk.
 _STEPS = 32  # The blending weight is a staircase, so that the cdf has a closed form. So many steps do not show.
-CURVE_TOLERANCE = 0.03  # An error in the cdf that is worth a warning. The nodes' own count is good to about 0.01.
-_FAR = 1e100  # This stands for infinity.
 
 
 def other_rungs(first: Nodes, nodes_at: Callable[[float], Nodes]) -> list[Nodes]:
@@ -38,7 +34,7 @@ def other_rungs(first: Nodes, nodes_at: Callable[[float], Nodes]) -> list[Nodes]
     rungs, way = list[Nodes](), np.sign(first.strength) or 1.0
     with suppress(NotApplicable):
         nodes = first
-        while (size := abs(nodes.strength) * nodes.std) > _WEAKEST and len(rungs) < _MOST_RUNGS:
+        while (size := abs(nodes.strength) * nodes.std) > _WEAKEST and len(rungs) < MOST_STEPS:
             nodes = _overlapping(nodes, nodes.strength / (1 + _STRIDE / size), nodes_at)
             rungs.append(nodes)
     if first.strength:
@@ -61,7 +57,7 @@ def _overlapping(last: Nodes, strength: float, nodes_at: Callable[[float], Nodes
         if abs(nodes.mean - last.mean) < 3 * (nodes.std + last.std):
             break
         nodes = nodes_at((nodes.strength + last.strength) / 2)
-    if nodes.error() > _DEGENERATE:
+    if nodes.error() > TOLERANCE:  # This ends the ladder, as where a heavy tail jumps to the bulk.
         raise NotApplicable("a few nodes hold all the weight under this tilt")
     return nodes
 
@@ -155,7 +151,7 @@ class Ladder(Derived):
 
     def _within(self, cells: Array, x: Array) -> Array:
         """The unscaled probability from each x to the end of its cell that is nearer the threshold's tail."""
-        ends = np.r_[-_FAR, self._cells[0], _FAR][cells + self._is_upper]
+        ends = np.r_[-HUGE, self._cells[0], HUGE][cells + self._is_upper]
 
         def between(density: Density, used: Array) -> Array:
             tail = (density.sf if self._is_upper else density.cdf)(np.array([x[used], ends[used]]))
@@ -168,7 +164,7 @@ class Ladder(Derived):
         """For each cell, the factor that scales it, and the probability of all the cells further into the tail."""
         edges, way = self._cells[0], -1 if self._is_upper else 1
         cells = np.arange(edges.size + 1)
-        masses = self._within(cells, np.r_[-_FAR, edges, _FAR][cells + (not self._is_upper)])
+        masses = self._within(cells, np.r_[-HUGE, edges, HUGE][cells + (not self._is_upper)])
         in_tail = way * (cells - np.searchsorted(edges, self._threshold) - 0.5) < 0
         wanted = float((self.source.sf if self._is_upper else self.source.cdf)(self._threshold))
         tail, rest = masses[in_tail].sum(), masses[~in_tail].sum()
@@ -186,8 +182,8 @@ class Ladder(Derived):
     def _tail(self, x: Array) -> Array:
         """The probability beyond each x, on the side of the threshold's tail."""
         cells, (scales, before) = np.searchsorted(self._cells[0], x), self._scales
-        tail = before[cells] + scales[cells] * self._within(cells, np.clip(x, -_FAR, _FAR))
-        return np.where(np.abs(tail - 1) < 1e-12, 1.0, tail)  # Rounding must not carry a probability past 1.
+        tail = before[cells] + scales[cells] * self._within(cells, np.clip(x, -HUGE, HUGE))
+        return np.where(np.abs(tail - 1) < ROUNDING, 1.0, tail)  # Rounding must not carry a probability past 1.
 
     def _cdf(self, x: Array) -> Array:
         return 1 - self._tail(x) if self._is_upper else self._tail(x)
@@ -196,11 +192,11 @@ class Ladder(Derived):
         return self._tail(x) if self._is_upper else 1 - self._tail(x)
 
     def _pdf(self, x: Array) -> Array:
-        cells, x = np.searchsorted(self._cells[0], x), np.clip(x, -_FAR, _FAR)
+        cells, x = np.searchsorted(self._cells[0], x), np.clip(x, -HUGE, HUGE)
         return self._scales[0][cells] * self._blend(cells, lambda density, used: density.pdf(x[used]))
 
     def _reference_pdf(self, x: Array) -> Array:
-        cells, x = np.searchsorted(self._cells[0], x), np.clip(x, -_FAR, _FAR)
+        cells, x = np.searchsorted(self._cells[0], x), np.clip(x, -HUGE, HUGE)
         return self._blend(cells, lambda density, used: density.reference_pdf(x[used]))
 
     def _terms_cdf(self, x: Array) -> Array:

@@ -13,21 +13,17 @@ support is cut off far out in the tail, and a warning says when the solution dep
 import numpy as np
 
 from .. import progress
-from ..arrays import Array
 from ..checks import NotApplicable
-from ..inputs.distributions import Panels, refined
+from ..inputs.distributions import INTEGRAL_ERROR, Panels, refined
+from ..numerics import MOST_STEPS, NOTABLE, PRECISION, ROUNDING, TINY, Array
 from .base import Density
-from .moments import NOTABLE, ROUNDING, Moments
+from .moments import Moments
 from .references import Reference
 from .series import series_coefficients
 
-# Errors in the C_k, in standard deviations of each P_k under f.
-_ROUGH = 1e-2  # This is enough for a solution that is only the starting point of the next.
-_SOLVED = 1e-9  # Newton's method aims for this,
-_ACCEPTED = 1e-5  # and this is accepted where rounding or the quadrature stops it sooner.
-
-_MOST_STEPS = 150  # Newton's method takes about ten steps, but a hundred where mass must move out to the cut.
-_STEP_LENGTHS = 0.5 ** np.arange(50)  # They are tried in turn, down to the precision of a float.
+# Newton's method aims for this error in the C_k, in standard deviations of each P_k under f. Where rounding stops it
+# sooner, the quadrature's own error is accepted. A solution that only starts the next one may be rough.
+_SOLVED = 1e-9
 
 
 def solve(values: Array, log_weights: Array, start: Array, tolerance: float) -> tuple[Array, float]:
@@ -37,7 +33,7 @@ def solve(values: Array, log_weights: Array, start: Array, tolerance: float) -> 
     logarithms of that rule's weights under the reference. Also returns the error that is left in the C_k.
     """
     t, error = start.copy(), np.inf
-    for _ in range(_MOST_STEPS):
+    for _ in range(2 * MOST_STEPS):  # About ten are usual, but a hundred where mass must move out to the cut.
         progress.tick()
         exponents = log_weights + t @ values
         log_shares = exponents - _log_sum_exp(exponents)  # Each point's share of f.
@@ -51,7 +47,7 @@ def solve(values: Array, log_weights: Array, start: Array, tolerance: float) -> 
         if not error > tolerance:
             break
         change = step @ values
-        for length in _STEP_LENGTHS:
+        for length in 0.5 ** np.arange(np.finfo(float).nmant):  # Halve the step, down to the precision of a float.
             if _log_sum_exp(log_shares + length * change) <= ROUNDING:  # The function has not risen.
                 break
         else:
@@ -79,7 +75,7 @@ def _log_sum_exp(exponents: Array) -> float:
 
 def _newton_step(root: Array, gradient: Array) -> Array:
     """−H⁻¹·gradient for H = root·rootᵀ, without forming H, which would square its condition number."""
-    sizes = np.linalg.norm(root, axis=1) + 1e-300
+    sizes = np.linalg.norm(root, axis=1) + TINY
     triangle = np.linalg.qr(root.T / sizes, mode="r")
     inverse = np.linalg.pinv(triangle, rcond=ROUNDING)
     return -inverse @ (inverse.T @ (gradient / sizes)) / sizes
@@ -106,7 +102,7 @@ class MaximumEntropy(Density):
         self._ends = self._cut_support()
         with np.errstate(all="ignore"):  # A search that fails overflows, and is judged by its error.
             under_reference = Panels.cover(reference.pdf, self._ends, np.linspace(*self._ends, 25)[1:-1])
-            for start in reversed(solve_in_stages(*self._on_rule(under_reference, self.terms), _ROUGH)):
+            for start in reversed(solve_in_stages(*self._on_rule(under_reference, self.terms), PRECISION)):
                 if self._finish(under_reference, start):
                     return
         raise NotApplicable(
@@ -143,12 +139,12 @@ class MaximumEntropy(Density):
         for _ in range(_REFINEMENTS):
             values, log_weights = self._on_rule(rule, t.size)
             t, error = solve(values, log_weights, t, _SOLVED)
-            if not error < _ACCEPTED:
+            if not error < INTEGRAL_ERROR:
                 return False
             t_0 = -_log_sum_exp(log_weights + t @ values) - t @ self._targets[1 : t.size + 1]  # It makes the area 1.
             self.coefficients = np.append(t_0, t)
             rule, self._rule = self._finer_rules(rule)
-            if self._error() < _ACCEPTED:
+            if self._error() < INTEGRAL_ERROR:
                 return True
         return False
 

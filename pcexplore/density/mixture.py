@@ -20,11 +20,11 @@ import numpy as np
 from scipy import special
 
 from .. import progress
-from ..arrays import Array
 from ..checks import NotApplicable
+from ..numerics import NOTABLE, ROUNDING, Array
 from . import maxent
 from .base import Density
-from .moments import ROUNDING, Moments
+from .moments import Moments
 from .nodes import Nodes
 from .references import Normal
 from .tilted import holding_range
@@ -33,7 +33,6 @@ _REFERENCE = Normal(0, 1)
 _GRID = 256  # So many points give a part's integral to about 1e-4.
 _MOST_PARTS = 6  # These allow for both ends of the window and a few approaches.
 _NODES_PER_MOMENT = 8  # With fewer, a small group's high moments would only describe its noise.
-_SOLVED = 1e-3  # The moments are matched to this, which is less than their quadrature error.
 
 
 class Part(NamedTuple):
@@ -170,7 +169,7 @@ def _fit(nodes: Nodes, group: Array, count: int) -> Fit:
     wanted = hermite.values((u - mean) / std) @ weights  # E[P_k], which says the same as the moments of u.
     values = (hermite.values(grid) - wanted[:, None])[1:]
     with np.errstate(all="ignore"):  # A search that fails overflows, and the solution with fewer moments is kept.
-        solutions = maxent.solve_in_stages(values, log_weights, _SOLVED)
+        solutions = maxent.solve_in_stages(values, log_weights, NOTABLE)
     t = solutions[-1] if solutions else np.zeros(0)
 
     # Back from u to x, where the density has the factor du/dx, which is proportional to exp(−u).

@@ -18,19 +18,13 @@ from typing import Any, Self
 import numpy as np
 
 from .. import progress
-from ..arrays import Array
 from ..checks import MOMENT_COUNTS, NotApplicable, number, whole_number
 from ..inputs.laws import Law, all_normal, gauss_rule, typical_inputs
+from ..numerics import FEW_SAMPLES, NOTABLE, ROUNDING, TINY, TOLERANCE, Array
 from ..taylor.algebra import Polynomial
 from ..taylor.evaluation import at_points, compiled, on_grid
 from . import quadrature
 
-ROUNDING = 1e-12  # A number below this share of those that it came from is only rounding error.
-LARGEST = 1e150  # The square of a larger number would overflow.
-NOTABLE = 1e-3  # An error of this share could show in a plot or in a printed probability, so it deserves a warning.
-# Tilted moments need far less precision, because the probability is in the bulk of their density, and is not a small
-# difference of large terms.
-_NOTABLE_IF_TILTED = 0.05
 _HANKEL_SLACK = 1e-9  # The rounding of a user's moments may put an eigenvalue of their Hankel matrix this far below 0.
 
 
@@ -132,7 +126,7 @@ class Quantity:
         gradients. Most of the variation is then in two or three of them. Other inputs can only be sorted.
         """
         count = len(self.laws)
-        typical = typical_inputs(self.laws, 48, width=1.5)
+        typical = typical_inputs(self.laws, FEW_SAMPLES, width=1.5)
         steps = 0.1 * np.hstack([np.eye(count), -np.eye(count)])
         ahead, behind = self((typical[:, None] + steps[:, :, None]).reshape(count, -1)).reshape(2, count, -1)
         gradients = ahead - behind  # Their shape is (inputs, points), and their common factor does not matter.
@@ -200,7 +194,9 @@ class Moments:
     @property
     def warnings(self) -> tuple[str, ...]:
         """A sentence if the error is large enough to matter."""
-        limit = _NOTABLE_IF_TILTED if self.rate or self.log_mass else NOTABLE
+        # Tilted moments need far less precision, because the probability is in the bulk of their density, and is not a
+        # small difference of large terms.
+        limit = TOLERANCE / 2 if self.rate or self.log_mass else NOTABLE
         return (f"The highest moments are only known to about {self.error:.1%}.",) if self.error > limit else ()
 
     def first(self, count: int) -> Self:
@@ -236,5 +232,5 @@ class Moments:
 def least_hankel_eigenvalue(standardised: Array, degree: int) -> float:
     """The least eigenvalue of the matrix E[t^(i+j)], for i and j up to `degree`, scaled to a diagonal of ones."""
     k = np.arange(degree + 1)
-    norms = np.sqrt(np.abs(standardised[2 * k])) + 1e-300
+    norms = np.sqrt(np.abs(standardised[2 * k])) + TINY
     return float(np.linalg.eigvalsh(standardised[k[:, None] + k] / np.outer(norms, norms))[0])

@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import progress
-from ..arrays import Array
 from ..checks import NotApplicable
-from .moments import ROUNDING, Moments
+from ..numerics import ROUNDING, Array
+from .moments import Moments
 
 BLOCK = 2048  # Nodes are placed this many at a time, which bounds the memory and lets a page cancel the work.
 _PARTS = 4  # Each quarter of a Sobol net is a net too, so the spread of the quarters measures the error.

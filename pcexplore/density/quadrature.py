@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Array
+from ..numerics import Array
 
 _FIRST_POINTS = 6_000  # The first rule takes about a millisecond.
 _MOST_POINTS = 1_500_000  # All the rules together take under a tenth of a second.

@@ -10,11 +10,11 @@ P_k has degree k, so C_k needs only the first k moments. The cdf is the same sum
 
 import numpy as np
 
-from ..arrays import Array
 from ..checks import NotApplicable
 from ..inputs.orthogonal import Recurrence
+from ..numerics import HUGE, ROUNDING, Array
 from .base import Density
-from .moments import LARGEST, ROUNDING, Moments
+from .moments import Moments
 from .references import Reference
 
 INCOMPLETE = (
@@ -57,7 +57,7 @@ def series_coefficients(polynomials: Recurrence, moments: Moments) -> Array:
     with np.errstate(over="ignore", invalid="ignore"):
         rows = polynomial_coefficients(polynomials, moments)
         coefficients = rows @ moments.standardised[: len(rows)]
-    too_large = np.flatnonzero(~(np.abs(coefficients) < LARGEST))
+    too_large = np.flatnonzero(~(np.abs(coefficients) < HUGE))
     if too_large.size:
         raise Overflow(usable=int(too_large[0]) - 1)
     return coefficients

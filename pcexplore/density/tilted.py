@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import special
 
-from ..arrays import Array
+from ..numerics import HUGE, Array
 from .base import Density, Derived
 from .moments import Moments
 
@@ -75,7 +75,7 @@ class Untilted(Derived):
 
         G is smoother than g, which may be infinite at the end of its support.
         """
-        strength, points = self.moments.rate, np.clip(x, -1e100, 1e100)
+        strength, points = self.moments.rate, np.clip(x, -HUGE, HUGE)
         way = int(np.sign(strength))
         ends = self._panel_ends(points)[::way]
         widths = np.diff(ends)

@@ -15,8 +15,8 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from .. import progress
-from ..arrays import Array
 from ..checks import NotApplicable, choice, is_probability
+from ..numerics import NOTABLE, PRECISION, Array
 from .base import Density
 from .moments import Moments
 from .reconstruct import reconstruct
@@ -174,8 +174,6 @@ def _is_valid(density: Density, goal: Goal, excused: tuple[str, ...]) -> bool:
 # The densities that one search may build, so that it ends within seconds. One takes about 0.5 ms on a classical
 # reference and 5 ms on any other. Maximum entropy slows with each moment, so its number is divided by theirs.
 _CLASSICAL_TRIALS, _OTHER_TRIALS, _MAXENT_TRIALS = 1200, 240, 960
-# No truth is known better than this. So a smaller error, or a smaller relative change in the error, is only noise.
-_PRECISION = 1e-3
 
 
 def optimise(density: Density, goal: Goal, reconstruction: str = "series") -> Optimum:
@@ -199,7 +197,7 @@ def optimise(density: Density, goal: Goal, reconstruction: str = "series") -> Op
 
     def cost_of(candidate: Density) -> float:
         error = _error(candidate, goal) if _is_valid(candidate, goal, excused) else math.inf
-        return math.inf if math.isnan(error) else math.log(max(error, _PRECISION))
+        return math.inf if math.isnan(error) else math.log(max(error, NOTABLE))  # No truth is known better.
 
     def cost(values: dict[str, float]) -> float:
         nonlocal tried
@@ -220,7 +218,7 @@ def optimise(density: Density, goal: Goal, reconstruction: str = "series") -> Op
         return Optimum(None, f"Nothing was changed: no better fit was found to {goal.description}.")
     best = values_at(ranges, position)
     for key, fitted in fit.parameters.items():  # Put back what made no difference, such as a shift of 1e-5.
-        if cost(best | {key: fitted}) < least + _PRECISION:
+        if cost(best | {key: fitted}) < least + NOTABLE:
             best[key] = fitted
     rule = family.tuned(best, moments)
     after = reconstruct(rule, moments, reconstruction)
@@ -247,7 +245,7 @@ def _search(cost: Callable[[Array], float], present: Array, fit: Array, trials: 
         if start_cost < math.inf:
             simplex = np.vstack([start, start + np.diag(np.where(start > 0.5, -_SMALL_STEP, _SMALL_STEP))])
             options = {"initial_simplex": simplex, "maxfev": (trials - count) // starts}
-            options |= {"fatol": _PRECISION, "xatol": math.inf}  # It stops when the costs agree, wherever that is.
+            options |= {"fatol": NOTABLE, "xatol": math.inf}  # It stops when the costs agree, wherever that is.
             end = scipy.optimize.minimize(
                 cost, start, method="Nelder-Mead", bounds=[(0, 1)] * fit.size, options=options
             )
@@ -262,7 +260,7 @@ def _error_text(density: Density, goal: Goal) -> str:
     if error > math.log(1e300):
         return "unbounded"
     factor = math.exp(error)
-    if factor < 1.01:  # The truth itself is known no better.
+    if factor < 1 + PRECISION:  # The truth itself is known no better.
         return "under 1%"
     return f"{factor - 1:.0%}" if factor < 2 else f"a factor of {factor:.2g}"
 

@@ -10,21 +10,21 @@ from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
-from ..arrays import Array
 from ..checks import NotApplicable
 from ..inputs.laws import typical_inputs
+from ..numerics import FEW_SAMPLES, Array
 from ..orbits import approach, scan
 from ..orbits.approach import FAST_MPS, Approach
 from ..orbits.dynamics import Motion, propagate
 from ..orbits.elements import EquinoctialCoordinates
 from ..orbits.frames import rtn_to_inertial
+from ..scenario.body import Body
 from ..scenario.covariance import mixing
-from ..scenario.model import Body, Scenario
+from ..scenario.model import Scenario
 from ..scenario.uncertainty import factor
 from ..taylor.algebra import Algebra, Polynomial
 
 _STILL_MPS = 1e-7  # Below this speed, a relative velocity is rounding error, and has no direction.
-_TRIAL_SAMPLES = 48  # These are enough to give the spread of a distance to about 10%.
 _FAR_DEVIATIONS = 8.0  # A normal variable is this far below its mean less than once in 1e15.
 
 
@@ -163,10 +163,10 @@ class Cloud:
 
         Every trial sample must have exactly one minimum inside the window. The only rivals are then the window's ends.
         """
-        first, second = self.states(typical_inputs(self.laws, _TRIAL_SAMPLES))
+        first, second = self.states(typical_inputs(self.laws, FEW_SAMPLES))
         samples, minima = approach.local_minima(self.motion, first, second, self.scan_times)
         inner = ~self.at_edge(minima.time_s) & np.isfinite(minima.time_s)
-        if not np.array_equal(np.sort(samples[inner]), np.arange(_TRIAL_SAMPLES)):
+        if not np.array_equal(np.sort(samples[inner]), np.arange(FEW_SAMPLES)):
             return 0.0
         clearance_m = np.inf
         for edge_s in (-self.half_window_s, self.half_window_s):

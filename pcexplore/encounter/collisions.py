@@ -3,15 +3,15 @@
 import numpy as np
 
 from .. import progress
-from ..arrays import Array
 from ..inputs.laws import NORMAL, Law, from_normals
 from ..inputs.most_probable import MAX_DEVIATIONS, STEP, Miss, Point, linearise, most_probable_points
+from ..numerics import Array
 from .cloud import Cloud
 
 CLOUD_END = 2.5  # A bent cloud can collide twice, so searches also start this many standard deviations along it.
 _STATE_STEP = 0.05  # The state at a fixed time is smooth, so its finite differences can be long, and free of rounding.
 _LINEAR_M = 1.0  # A slow path bends within tens of metres, so a finite difference may move it only this far.
-_TIMED_STEPS, _CLOSE_STEPS = 12, 5  # The searches at fixed times only find starts, so they take few iterations.
+TIMED_STEPS, _CLOSE_STEPS = 12, 5  # The miss at a fixed time is nearly linear, so searches there take few iterations.
 
 
 def padded_laws(cloud: Cloud) -> tuple[Law, ...]:
@@ -25,7 +25,8 @@ def linearised_state(cloud: Cloud, y: Array, time_s: Array) -> tuple[Array, Arra
     return state, jacobian
 
 
-def _miss_at_time(cloud: Cloud) -> Miss:
+def miss_at_time(cloud: Cloud) -> Miss:
+    """The relative position at a fixed time, for the inputs of `padded_laws`."""
     return Miss(lambda y, time_s: (cloud.relative(y[: len(cloud.laws)], time_s)[:3], time_s))
 
 
@@ -38,7 +39,7 @@ def miss_at_approach(cloud: Cloud) -> Miss:
 
     if cloud.is_brief:
         return Miss(at)
-    jacobian = linearise(_miss_at_time(cloud), np.zeros((len(padded_laws(cloud)), 1)), np.zeros(1))[1][0]
+    jacobian = linearise(miss_at_time(cloud), np.zeros((len(padded_laws(cloud)), 1)), np.zeros(1))[1][0]
     sizes_m = np.linalg.norm(jacobian, axis=0)
     return Miss(at, 1 / np.fmax(sizes_m / _LINEAR_M, 1 / STEP))
 
@@ -65,11 +66,11 @@ def most_probable_collisions(cloud: Cloud, radius_m: float) -> list[Point]:
 
     # A slow encounter can collide at any time. Find what collides at each time of a grid, and also what comes as
     # close as the objects move between two times, which leads to collisions that are too brief for the grid.
-    grid, at_time = cloud.scan_times, _miss_at_time(cloud)
+    grid, at_time = cloud.scan_times, miss_at_time(cloud)
     origins = np.tile(origin, grid.size)
     speed_mps = np.linalg.norm(cloud.relative(origins[: len(cloud.laws)], grid)[3:], axis=0)
     travel_m = speed_mps * np.gradient(grid) / 2
-    timed = colliding(*most_probable_points(at_time, laws, origins, grid, radius_m, _TIMED_STEPS))
+    timed = colliding(*most_probable_points(at_time, laws, origins, grid, radius_m, TIMED_STEPS))
     close = most_probable_points(at_time, laws, origins, grid, radius_m + travel_m, _CLOSE_STEPS)[0]
     starts = timed + [point for point in close if np.linalg.norm(point.z) < MAX_DEVIATIONS]
     z = np.column_stack([z, *(point.z for point in starts)])

@@ -12,8 +12,7 @@ import numpy as np
 import scipy
 
 from .. import progress
-from ..arrays import Array
-from ..density.moments import Quantity
+from ..numerics import Array
 from ..orbits import kepler
 from ..orbits.frames import plane_normal_to
 from ..taylor.algebra import Algebra, Polynomial, algebra
@@ -67,6 +66,11 @@ class LinearMiss(NamedTuple):
     velocity_mps: Array  # (3,)
     jacobian_m: Array  # (3, inputs)
 
+    def in_plane(self) -> tuple[Array, Array]:
+        """The position and the Jacobian, projected on two axes of the encounter plane."""
+        plane = plane_normal_to(self.velocity_mps)
+        return plane @ self.position_m, plane @ self.jacobian_m
+
 
 @progress.cached(12)
 def linear_miss(cloud: Cloud) -> LinearMiss:
@@ -78,10 +82,3 @@ def linear_miss(cloud: Cloud) -> LinearMiss:
     first, second = cloud.motion(cloud.nominal_states, time_s).T
     jacobian = np.array([x.gradient[:-1] for x in relative_state(cloud, time_s, 1)[:3]])
     return LinearMiss((second - first)[:3], (second - first)[3:], jacobian)
-
-
-def linear_squared_distance(cloud: Cloud) -> Quantity:
-    """D² under the first-order map, projected on the encounter plane."""
-    position, velocity, jacobian = linear_miss(cloud)
-    plane, space = plane_normal_to(velocity), algebra(len(cloud.laws), 1)
-    return Quantity(tuple(map(space.affine, plane @ position, plane @ jacobian)), cloud.laws, squared=True)

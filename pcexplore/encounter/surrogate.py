@@ -10,16 +10,16 @@ from typing import TypeVar
 import numpy as np
 
 from .. import progress
-from ..arrays import Array
 from ..inputs.laws import typical_inputs
 from ..inputs.most_probable import Miss, linearise
+from ..numerics import Array
 from ..orbits.dynamics import Motion
 from ..orbits.elements import EquinoctialCoordinates
 from ..taylor.evaluation import at_points
 from .cloud import Cloud, InitialState
 from .variational import middle_state
 
-ORDERS = (2, 4)  # These are tried in turn, and then the true dynamics.
+_ORDERS = (2, 4)  # These are tried in turn, and then the true dynamics.
 CHECKED_SAMPLES = 16  # The samples that a check integrates, which is two of the integrator's batches.
 _TOLERANCE = 3e-3  # In standard deviations. Three deviations out, such a shift changes a probability by 1%.
 _SHORT_LEAD_S = 1000.0  # A shorter flight takes a few Runge-Kutta steps, which are cheaper than a map.
@@ -84,7 +84,7 @@ def on_surrogate(cloud: Cloud, work: Callable[[Cloud], T], holds: Callable[[Surr
 
 def _surrogates(cloud: Cloud) -> Iterator[Surrogate]:
     if cloud.forces.integrated and cloud.laws and not isinstance(cloud, Surrogate):
-        yield from filter(None, (_checked(cloud, order) for order in ORDERS))
+        yield from filter(None, (_checked(cloud, order) for order in _ORDERS))
 
 
 @progress.cached(8)

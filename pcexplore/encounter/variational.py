@@ -14,8 +14,8 @@ import numpy as np
 import scipy
 
 from .. import progress
-from ..arrays import Array
 from ..checks import NotApplicable
+from ..numerics import FLOAT_NOISE, HUGE, Array
 from ..orbits import dynamics
 from ..orbits.elements import EquinoctialCoordinates
 from ..orbits.forces import STATE, ForceModel
@@ -26,7 +26,6 @@ from .cloud import Cloud, InitialState
 Trajectory = Callable[[float], list[Polynomial]]  # From a time in seconds to the state then.
 
 _ONE_STEP_S = 100.0  # One Runge-Kutta step covers this, which is cheaper than compiling or caching anything.
-_TOLERANCE = 1e-13  # This is the least relative tolerance that SciPy's integrator accepts, rounded up.
 
 
 def state_map(cloud: Cloud, start: InitialState, about: Array, time_s: float, order: int) -> list[Polynomial]:
@@ -111,8 +110,9 @@ def _trajectory(forces: ForceModel, state: Sequence[Polynomial], span_s: float) 
 
     # The constant terms alone choose the steps, since the others change on the same time scale.
     typical_state = np.repeat([1e7, 1e4], 3)  # m and m/s
-    tolerance = np.full((6, space.size), 1e100)
-    tolerance[:, 0] = _TOLERANCE * typical_state / np.sqrt(space.size)
+    tolerance = np.full((6, space.size), HUGE)
+    relative = 10 * FLOAT_NOISE  # SciPy's integrator accepts little less.
+    tolerance[:, 0] = relative * typical_state / np.sqrt(space.size)
     solved = scipy.integrate.solve_ivp(
         derivative,
         (0, span_s),
@@ -120,7 +120,7 @@ def _trajectory(forces: ForceModel, state: Sequence[Polynomial], span_s: float) 
         "DOP853",
         dense_output=True,
         first_step=min(abs(span_s), _ONE_STEP_S),
-        rtol=_TOLERANCE,
+        rtol=relative,
         atol=tolerance.ravel(),
     )
     if not solved.success:

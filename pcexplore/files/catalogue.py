@@ -13,12 +13,7 @@ from .formats import Part, parts_of
 from .syntax import Document
 
 DATA = Path(__file__).parent / "data"
-_EXAMPLE_FILES = {
-    "routine": "routine.cdm",
-    "curved": "curved.cdm",
-    "drifting": "drifting.cdm",
-    "iridium-cosmos": "iridium-cosmos.tle",
-}
+_EXAMPLE_FILES = {Path(name).stem: name for name in ("routine.cdm", "curved.cdm", "drifting.cdm", "iridium-cosmos.tle")}
 EXAMPLES = tuple(_EXAMPLE_FILES)
 
 
@@ -65,14 +60,8 @@ def built_in(source: str) -> Scenario:
 
 def changes_from(base: Scenario, scenario: Scenario) -> dict[str, Any]:
     """The simple keywords of `vary` in which a scenario differs from `base`."""
-    fields = {
-        "lead": "lead_s",
-        "scale": "scale",
-        "radius": "radius_m",
-        "dynamics": "dynamics",
-        "coordinates": "coordinates",
-        "correlated": "correlated",
-    }
+    fields = {"lead": "lead_s", "scale": "scale", "radius": "radius_m"}
+    fields |= {name: name for name in ("dynamics", "coordinates", "correlated")}
     changes = {
         key: getattr(scenario, name) for key, name in fields.items() if getattr(scenario, name) != getattr(base, name)
     }

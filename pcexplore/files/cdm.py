@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
 from ..checks import DEFAULT_RADIUS_M, RADII_M, number, quoted
+from ..numerics import Array
 from ..orbits.frames import earth_fixed_to_inertial, rtn_to_inertial
 from ..scenario.body import bound_state
 from ..scenario.covariance import lacks_velocity

@@ -14,8 +14,8 @@ import numpy as np
 import scipy
 from sgp4.api import Satrec
 
-from ..arrays import Array
 from ..checks import DEFAULT_RADIUS_M
+from ..numerics import Array
 from ..orbits.forces import EARTH_RADIUS_M
 from ..scenario.body import Body, bound_state
 from ..scenario.covariance import with_completed

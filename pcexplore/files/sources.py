@@ -34,7 +34,7 @@ MAX_PATH_BYTES = 200_000_000  # Reading a file takes several times its size in m
 # A folder stands for its files of the first kind, and those of the second that hold conjunctions.
 SUFFIXES = (".cdm", ".kvn", ".xml", ".txt", ".json", ".tle", ".2le", ".3le", ".omm")
 OTHER_SUFFIXES = (".csv", ".tsv", ".dat", ".jsonl", ".ndjson", ".gz", ".zip")
-_MOST_NAMED = 10  # A warning names this many faults, so that it fits on a screen.
+MOST_NAMED = 10  # A message names this many faults, so that it fits on a screen.
 
 
 def load(
@@ -148,40 +148,12 @@ def load_all(
     varied = [scenario.vary(**changes) for scenario in scenarios] if changes else scenarios
     if faults:
         heading = f"{len(faults):,} of {len(found):,} conjunctions cannot be read, and are left out:"
-        if len(faults) > _MOST_NAMED:
-            faults[_MOST_NAMED:] = ["The command pcexplore pc lists the rest."]
+        if len(faults) > MOST_NAMED:
+            faults[MOST_NAMED:] = ["The command pcexplore pc lists the rest."]
         warnings.warn("\n  ".join([heading, *faults]), stacklevel=2)
     if passed_over:
         warnings.warn(passed_over, stacklevel=2)
     return varied
-
-
-class Entry(NamedTuple):
-    """One conjunction of an upload: its scenario, or what is wrong with it."""
-
-    label: str
-    scenario: Scenario | None
-    error: str = ""
-
-
-def read_all(content: bytes, *, near: object = None, objects: object = None, event: object = None) -> list[Entry]:
-    """Every conjunction in the bytes of an uploaded file. The keywords are those of `load`.
-
-    It raises a ValueError if the file, or its only conjunction, cannot be read. For a catalogue of element sets with no
-    `objects`, that is `ChooseObjects`, which lists them.
-    """
-    selection = Selection(near, objects, event)
-    found = _selected(_in_file("", _buffered(io.BytesIO, content), selection, MAX_FILE_BYTES), selection)
-    if len(found) == 1:
-        return [Entry("", found[0].part.scenario())]
-    entries = []
-    for conjunction in found:
-        label = conjunction.source.replace("#", "conjunction ")
-        try:
-            entries.append(Entry(label, conjunction.part.scenario()))
-        except ValueError as error:
-            entries.append(Entry(label, None, str(error)))
-    return entries
 
 
 # The conjunctions that a source stands for
@@ -284,6 +256,15 @@ def conjunctions(name: str, near: object = None, objects: object = None, event: 
             raise ValueError(f"{path!r} has no conjunction {place}{among}")
         found = [Conjunction(name, chosen[0].part, chosen[0].part.data)]
     return _selected(found, selection)
+
+
+def uploaded(content: bytes, near: object = None, objects: object = None, event: object = None) -> list[Conjunction]:
+    """The conjunctions in the bytes of an uploaded file. It raises a ValueError if the file cannot be read.
+
+    For a catalogue of element sets with no `objects`, that error is `ChooseObjects`, which lists them.
+    """
+    selection = Selection(near, objects, event)
+    return _selected(_in_file("", _buffered(io.BytesIO, content), selection, MAX_FILE_BYTES), selection)
 
 
 def _source_name(source: PathLike) -> str:

@@ -3,22 +3,21 @@
 import math
 from collections.abc import Iterable, Mapping
 from datetime import datetime, timedelta
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
 from ..checks import number
+from ..numerics import Array
 from ..orbits.forces import EARTH_RADIUS_M
 from ..scenario import covariance
 from ..scenario.body import ROLES, Body
 from ..scenario.model import Scenario
-from ..scenario.uncertainty import Uncertainty
+from ..scenario.uncertainty import LARGEST_TERM, Uncertainty
 from .records import Section, identifier
 
 # The axes of a covariance, as CDMs and ESA's table name them.
 AXES = ("R", "T", "N", "RDOT", "TDOT", "NDOT")
-LARGEST_TERM = 1e29  # Products of larger terms of a covariance, in SI units, would overflow.
 _EVENT_SPAN = timedelta(minutes=30)  # This is under half of any orbit, after which two objects may meet again.
 
 
@@ -61,16 +60,12 @@ def event_of(objects: Iterable[str], tca: datetime | None) -> str | None:
 
 def scenario_of(
     objects: list[Stated],
-    *,
-    name: str,
-    radius_m: float,
     remarks: Mapping[str, str],
     stated_pc: float | None,
     stated_miss_m: float | None,
-    event: str | None = None,
-    time_to_tca_s: float | None = None,
+    **fields: Any,
 ) -> Scenario:
-    """The scenario, with covariances completed where they need it, and a remark on whatever is odd."""
+    """The scenario with these `fields`, its covariances completed if need be, and a remark on whatever is odd."""
     lacking = [covariance.lacks_velocity(own.covariance) for own in objects]
     vast = [own.covariance.diagonal()[:3].min() > EARTH_RADIUS_M**2 for own in objects]
     remarks = dict(remarks)
@@ -92,18 +87,9 @@ def scenario_of(
             "The states are used."
         )
     primary, secondary = map(_body, objects, lacking)
-    return Scenario(
-        primary=primary,
-        secondary=secondary,
-        radius_m=radius_m,
-        coordinates="equinoctial",
-        name=name,
-        stated_pc=stated_pc if stated_pc is not None and 0 <= stated_pc <= 1 else None,
-        event=event,
-        time_to_tca_s=time_to_tca_s,
-        origin="cdm",
-        remarks=remarks,
-    )
+    fields |= {"coordinates": "equinoctial", "origin": "cdm", "remarks": remarks}
+    stated_pc = stated_pc if stated_pc is not None and 0 <= stated_pc <= 1 else None
+    return Scenario(primary=primary, secondary=secondary, stated_pc=stated_pc, **fields)
 
 
 def _whose(chosen: list[bool]) -> str:

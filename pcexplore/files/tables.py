@@ -4,14 +4,15 @@ import math
 
 import numpy as np
 
-from ..arrays import Array
 from ..checks import DEFAULT_RADIUS_M, number, positive
+from ..numerics import Array
 from ..orbits.elements import keplerian_to_state
 from ..orbits.frames import rtn_to_inertial
 from ..scenario.body import ROLES, bound_state
 from ..scenario.model import Scenario
+from ..scenario.uncertainty import LARGEST_TERM, PRINTING_ERROR
 from .records import DAY_S, Record, Section, identifier
-from .stated import AXES, LARGEST_TERM, Stated, event_of, read_terms, scenario_of
+from .stated import AXES, Stated, event_of, read_terms, scenario_of
 
 _STATE = {"X": "km", "Y": "km", "Z": "km", "VX": "km/s", "VY": "km/s", "VZ": "km/s"}
 _UPPER_TRIANGLE = [(row, column) for row in range(3) for column in range(row, 3)]
@@ -74,7 +75,6 @@ def read_tracss(record: Record) -> Scenario:
 # ESA's Kelvins table (the Collision Avoidance Challenge). T_ marks the primary's columns, and C_ the secondary's.
 
 _NEARLY_CIRCULAR = 0.05  # Up to this eccentricity, the radius and the speed are within 5% of a circle's.
-_SINGLE_PRECISION = 1e-6  # The table prints ten digits, but its correlations pass ±1 in the seventh.
 
 
 def read_kelvins(record: Record) -> Scenario:
@@ -129,7 +129,8 @@ def _kelvins_covariance(row: Section, letter: str) -> tuple[Array, Array]:
             key = f"{letter}_C{AXES[i]}_{AXES[j]}"
             # One a little beyond ±1 gives an indefinite covariance, which is mended with a note.
             correlation[i, j] = correlation[j, i] = number(f"{row.title}: {key}", row.number(key), -2, 2)
-            digits[i, j] = digits[j, i] = max(row.rounding(key), _SINGLE_PRECISION)
+            # The table prints ten digits, but its correlations pass ±1 in the seventh.
+            digits[i, j] = digits[j, i] = max(row.rounding(key), PRINTING_ERROR)
     covariance = correlation * np.outer(deviations, deviations)
     return covariance, digits * np.abs(covariance)
 

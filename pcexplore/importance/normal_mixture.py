@@ -12,28 +12,24 @@ import numpy as np
 from scipy import special
 
 from .. import progress
-from ..arrays import Array
 from ..encounter.cloud import Cloud
 from ..encounter.collisions import padded_laws
 from ..inputs.laws import Law, all_normal, from_normals, to_normals
-from ..inputs.most_probable import NEGLIGIBLE_DEVIATIONS, leading_axes, sphere_point, transform_slopes
+from ..inputs.most_probable import leading_axes, transform_slopes
+from ..numerics import CACHED_POINTS, FEW_SAMPLES, MOST_STEPS, NEGLIGIBLE_DEVIATIONS, TINY, Array
 from ..rate.flux import LinearModels, flux_on
 from .regions import LARGEST_LOG
 
-_AT_ONCE = 512  # The table of this many samples against the components fits in the processor's cache.
 _SLOPE_STEP = 1e-5  # A density needs the exact dy/dz, so this step in z is far inside one entry of a table.
 _LEAST_SLOPE = 1e-10  # Where dy/dz is below this, an input is on its bound, but for rounding.
 _OTHER_DEVIATION = 1.4  # A normal that stands in for another distribution is this much wider, to cover its tails.
 _LARGEST_FIRST_SHIFT = 2.0  # Beyond this, a normal distribution is a poor guide to another one.
 _HALF_WAY_HITS = 20  # A fit to this many hits is believed as much as the first guess.
+_WIDE_SHARE, _WIDENING = 0.25, 6.0  # Each component has a twin with this many times its error, to bound the weights.
+_BALL_VARIANCE = 0.4  # In squared radii: twice that of an even spread through the ball, so as to reach its surface.
 _KEPT = 0.5  # Each component keeps this much of its first share, so that none is starved.
-# Each place has a narrow component, for precision, and a wide one, which bounds the weights.
-_SHARES = (0.75, 0.25)
-_WIDTHS, _BEND_WEIGHTS = (0.6, 1.5), (0.7, 8.0)  # In `along_window`: in radii, and as factors on the model's error.
-_VARIANCES = (1.3, 5.0)  # In `cross_entropy`: as factors on the fitted covariance.
-_BEND_PROBES = 48  # This many inputs give the size of the linear model's error to about 10%.
 _LEVEL_SAMPLES, _ELITE_SHARE = 4096, 0.25  # This leaves about ten samples for each term of the largest covariance.
-_MOST_LEVELS, _LAST_LEVELS = 200, 3  # There are at most 200 levels. The fit settles in the last few, at the radius.
+_LAST_LEVELS = 3  # The fit takes this many levels to settle, once the samples have reached the ball.
 _HEAVIEST = 0.02  # No sample has more than this share of a fit's weight, or the covariance could collapse.
 
 
@@ -56,6 +52,11 @@ class NormalMixture:
     """
 
     def __init__(self, laws: Sequence[Law], shares: Array, misses: Array, jacobians: Array, errors: Array) -> None:
+        shares, errors = (
+            np.outer([1 - _WIDE_SHARE, _WIDE_SHARE], shares).ravel(),
+            np.vstack([errors, _WIDENING * errors]),
+        )
+        misses, jacobians = np.vstack([misses, misses]), np.vstack([jacobians, jacobians])
         self._laws, self._shares, self._normal = laws, shares / shares.sum(), all_normal(laws)
         self._first_shares = self._shares
         rank = min(jacobians.shape[1:])
@@ -94,17 +95,17 @@ class NormalMixture:
         if self._normal:
             return logs + np.sum((self._axes @ y) ** 2, axis=1) / 2
         # An input's own density is φ(z) / (dy/dz).
-        slopes = np.maximum(transform_slopes(self._laws, z, _SLOPE_STEP), np.finfo(float).tiny)
+        slopes = np.maximum(transform_slopes(self._laws, z, _SLOPE_STEP), TINY)
         logs += self._axes.sum(axis=1) @ (z**2 / 2 + np.log(slopes))
         return logs + self._shifts @ z - np.sum(self._shifts**2, axis=1, keepdims=True) / 2
 
     def ratio(self, z: Array) -> Array:
         """q(z) / φ(z)."""
         logs = np.empty(z.shape[1])
-        for first in range(0, logs.size, _AT_ONCE):
-            each = self._logs(z[:, first : first + _AT_ONCE])
+        for first in range(0, logs.size, CACHED_POINTS):
+            each = self._logs(z[:, first : first + CACHED_POINTS])
             highest = each.max(axis=0)
-            logs[first : first + _AT_ONCE] = highest + np.log(np.exp(each - highest).sum(axis=0))
+            logs[first : first + CACHED_POINTS] = highest + np.log(np.exp(each - highest).sum(axis=0))
         return np.exp(np.minimum(logs, LARGEST_LOG))
 
     def adapt(self, z: Array, weights: Array) -> None:
@@ -115,9 +116,9 @@ class NormalMixture:
         if self._normal:
             return
         explained = special.softmax(self._logs(z), axis=0) * weights
-        mass = explained.sum(axis=1) + np.finfo(float).tiny
+        mass = explained.sum(axis=1) + TINY
         explained /= mass[:, None]
-        effective = explained.sum(axis=1) ** 2 / (np.sum(explained**2, axis=1) + np.finfo(float).tiny)
+        effective = explained.sum(axis=1) ** 2 / (np.sum(explained**2, axis=1) + TINY)
         trust = credibility(effective)
         means = (self._rest @ (explained @ z.T)[..., None])[..., 0]
         self._shifts += (means - self._shifts) * trust[:, None]
@@ -141,14 +142,8 @@ def along_window(cloud: Cloud, radius_m: float) -> NormalMixture | None:
     jacobians = models.sizes_m[..., None] * models.directions
     jacobians = np.pad(jacobians, ((0, 0), (0, 0), (0, len(laws) - len(cloud.laws))))
     travel = _velocity_moment(models) * flux.spans_s[used, None, None] ** 2
-    # A thin cloud that only grazes the sphere is pressed against it, as hard as Lagrange's multiplier says.
-    pressure = np.maximum(sphere_point(models.mean_m, models.sigma_m, radius_m).multiplier, 0)
-    components, bend = [], _bend(models, cloud)
-    for share, width, bend_weight in zip(_SHARES, _WIDTHS, _BEND_WEIGHTS, strict=True):
-        variance = 1 / ((width * radius_m) ** -2 + pressure)
-        error = variance[:, None, None] * np.eye(3) + width**2 * travel + bend_weight * bend
-        components.append((share * mass[used] / mass.sum(), models.mean_m, jacobians, error))
-    return NormalMixture(laws, *map(np.concatenate, zip(*components, strict=True)))
+    errors = _BALL_VARIANCE * (radius_m**2 * np.eye(3) + travel) + _bend(models, cloud)
+    return NormalMixture(laws, mass[used], models.mean_m, jacobians, errors)
 
 
 def _velocity_moment(models: LinearModels) -> Array:
@@ -160,13 +155,13 @@ def _velocity_moment(models: LinearModels) -> Array:
 
 def _bend(models: LinearModels, cloud: Cloud) -> Array:
     """E[e eᵀ] at each time for the model's error e in position, over the inputs that it says do not move it."""
-    free = np.random.default_rng(0).standard_normal((len(cloud.laws), _BEND_PROBES))
+    free = np.random.default_rng(0).standard_normal((len(cloud.laws), FEW_SAMPLES))
     idle = free - models.directions.mT @ models.directions @ free
     z = models.z[..., None] + np.pad(idle, ((0, 0), (0, 0), (1, 0)))  # (times, inputs, the centre and the probes)
-    true = cloud.relative(np.hstack(list(z)), np.repeat(models.time_s, _BEND_PROBES + 1))[:3]
+    true = cloud.relative(np.hstack(list(z)), np.repeat(models.time_s, FEW_SAMPLES + 1))[:3]
     true = models.turn @ true.reshape(3, models.time_s.size, -1).swapaxes(0, 1)
     error = np.nan_to_num(true[..., 1:] - true[..., :1])
-    return error @ error.mT / _BEND_PROBES
+    return error @ error.mT / FEW_SAMPLES
 
 
 def cross_entropy(
@@ -178,7 +173,7 @@ def cross_entropy(
     """
     rng, count = np.random.default_rng(seed), len(laws)
     z, weights, arrived = rng.standard_normal((count, _LEVEL_SAMPLES)), np.ones(_LEVEL_SAMPLES), 0
-    for _ in range(_MOST_LEVELS):
+    for _ in range(2 * MOST_STEPS):
         progress.tick()
         y = from_normals(laws, z)
         found = np.nan_to_num(distance(y), nan=np.inf)
@@ -186,15 +181,11 @@ def cross_entropy(
         elite = found < max(level, radius)
         if elite.sum() <= 2 * count:
             return None
-        own = weights[elite] / weights[elite].sum()
-        own = np.minimum(own, _HEAVIEST)
-        mean, covariance = y[:, elite] @ own / own.sum(), np.cov(y[:, elite], aweights=own)
+        own = np.minimum(weights[elite] / weights[elite].sum(), _HEAVIEST)
+        mean, covariance = np.average(y[:, elite], 1, own), np.cov(y[:, elite], aweights=own)
         # A component whose miss is y − mean, measured with this covariance, is that normal.
-        misses, jacobians = np.tile(-mean, (2, 1)), np.tile(np.eye(count), (2, 1, 1))
         try:
-            mixture = NormalMixture(
-                laws, np.array(_SHARES), misses, jacobians, np.multiply.outer(_VARIANCES, covariance)
-            )
+            mixture = NormalMixture(laws, np.ones(1), -mean[None], np.eye(count)[None], covariance[None])
         except np.linalg.LinAlgError:
             return None
         arrived += level < radius

@@ -14,17 +14,13 @@ import scipy
 from scipy import special
 
 from .. import progress
-from ..arrays import Array
 from ..checks import RADII_M
 from ..encounter.cloud import Cloud
 from ..encounter.collisions import CLOUD_END, linearised_state
 from ..inputs.laws import from_normals
+from ..numerics import MOST_STEPS, NOTABLE, Array
 
 DEVIATIONS = 7.6  # The box's half-width in z. Twelve inputs leave it less than once in 1e12.
-_MOST_STEPS = 60  # A safeguard: a start stops when it has settled or is hopeless.
-_SETTLED = 1e-6  # A step that would gain less than this share of the distance is not taken.
-# A start is hopeless if it would stay this many times as far as the best one, and gain less than this share.
-_FAR, _SMALL_GAIN = 1.5, 0.05
 _SHRINK, _GROW = 0.25, 2.0  # These are the usual factors on a trust region, after a bad step and a good one.
 
 
@@ -68,7 +64,7 @@ def reach(cloud: Cloud) -> Reach:
     miss, slopes = _linear_model(cloud, points)
     distance = np.nan_to_num(np.linalg.norm(miss, axis=1), nan=np.inf)
     active = active[np.isfinite(slopes).all(axis=(1, 2))]
-    for iteration in range(_MOST_STEPS):
+    for _ in range(MOST_STEPS):
         progress.tick()
         trials, predicted = points[active], np.empty(active.size)
         for row, i in enumerate(active):
@@ -78,9 +74,7 @@ def reach(cloud: Cloud) -> Reach:
             )
             trials[row] += solved.x * size[i]
             predicted[row] = distance[i] * np.linalg.norm(solved.fun)
-        gain = 1 - predicted / distance[active]
-        hopeless = (iteration > 0) & (predicted > _FAR * distance.min()) & (gain < _SMALL_GAIN)
-        going = (gain > _SETTLED) & ~hopeless
+        going = predicted < (1 - NOTABLE**2) * distance[active]  # A smaller gain would not show in the digits given.
         active, trials = active[going], trials[going]
         if not active.size:
             break

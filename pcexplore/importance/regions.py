@@ -7,9 +7,9 @@ import numpy as np
 from scipy import special
 
 from .. import progress
-from ..arrays import Array
 from ..inputs.laws import Law, from_normals
 from ..inputs.most_probable import Ellipse, Miss, Point, TruncatedNormal, leading_axes, transform_slopes
+from ..numerics import FLOAT_NOISE, TINY, Array
 
 
 class Variant(NamedTuple):
@@ -29,26 +29,22 @@ VARIANTS = (
 FIRST_SHARES = np.array([variant.share for variant in VARIANTS])
 
 LARGEST_LOG = 690.0  # The exponential of this is still a float.
-_WIDE_SHARE = 0.1  # This share of the samples of w comes from a wider normal, which bounds the weights.
-_ADDED_VARIANCES = (1e-12, 0.8)  # The first keeps the narrow normal's covariance positive, and the second widens it.
-_LARGEST_SLOPE = 1e6  # In radii per standard deviation. A steeper slope would spoil a matrix inverse.
 _PULL = 0.05  # Moving u by one standard deviation costs this many squared radii: too little to hold it off the ball.
 _MOST_STEPS = 12  # The few samples that need more Gauss-Newton steps are left to the wider variants.
 _SETTLED = 0.3  # A step that moves the miss by less than this many radii is within the linear model's range.
 _BACKTRACK = 3.0  # A step that made things worse is divided by this.
 _LONGEST_STEP = 3.0  # A step is at most this many standard deviations, plus the way already come.
 _NOWHERE = 1e6  # A sample that never gave a finite miss is put this many radii away, where its ellipse is empty.
-_RIDGE = 1e-14  # This keeps the determinant positive when the two slopes are parallel.
 
 
 class Region:
     """A proposal that splits z into u, the two directions that move the miss most, and the rest, w.
 
-    A sample takes w from a normal distribution, solves for the u that brings the miss to zero, and linearises there.
-    It then takes u from the ellipse that the linear model puts in the ball: u2 within the ellipse's span, and u1
-    within its chord. With the standard normal density φ and a variant's shift s,
+    A sample takes w from a unit normal about the collision, solves for the u that brings the miss to zero, and
+    linearises there. It then takes u from the ellipse that the linear model puts in the ball: u2 within the ellipse's
+    span, and u1 within its chord. With the standard normal density φ, the mean m of w and a variant's shift s,
 
-        q(z) = q(w) · φ(u2 − s2) / P(span) · φ(u1 − s1) / P(chord).
+        q(z) = φ(w − m) · φ(u2 − s2) / P(span) · φ(u1 − s1) / P(chord).
 
     Only the efficiency depends on the solution for u: this density is exact whatever that is.
     """
@@ -60,25 +56,15 @@ class Region:
         centre = self._axes.T @ point.z
         self._radii = radius * np.array([variant.margin for variant in VARIANTS])
         self._shifts = np.outer(centre[:2], [variant.shifted for variant in VARIANTS])
-        # Any part of the miss that u cannot cancel confines w. To allow for it, treat the ball as a measurement of the
-        # miss, with the radius for its error.
-        slopes = jacobian @ self._axes / radius
-        slopes *= min(1, _LARGEST_SLOPE / np.abs(slopes).max(initial=1))
-        covariance = np.linalg.inv(np.eye(len(laws)) + slopes.T @ slopes)
-        self._mean = centre[2:]
-        self._roots = [
-            np.linalg.cholesky((covariance + added * np.eye(len(laws)))[2:, 2:]) for added in _ADDED_VARIANCES
-        ]
+        self._mean = centre[2:, None]  # of w
 
     def draw(self, uniforms: Array, variants: Array) -> tuple[Array, Array, Ellipse]:
-        """Samples z from uniforms of shape (inputs + 1, samples), and from the number of each sample's variant.
+        """Samples z from uniforms of shape (inputs, samples), and from the number of each sample's variant.
 
         Also returns whether each sample exists, since its ellipse may be empty, and the ellipses.
         """
-        for_u1, for_u2, for_width = uniforms[:3]
-        normals = special.ndtri(uniforms[3:])
-        narrow, wide = (root @ normals for root in self._roots)
-        w = self._mean[:, None] + np.where(for_width < _WIDE_SHARE, wide, narrow)
+        for_u1, for_u2 = uniforms[:2]
+        w = self._mean + special.ndtri(uniforms[2:])
         ellipse = self._solver.ellipse(w)
         radius, shift = self._radii[variants], self._shifts[:, variants]
         span = TruncatedNormal(self._laws[1], ellipse.span(radius), shift[1])
@@ -96,16 +82,10 @@ class Region:
         span = TruncatedNormal(self._laws[1], ellipse.span(radius), shift[1])
         chord = TruncatedNormal(self._laws[0], ellipse.chord(radius, self._laws[1].from_normal(z2)), shift[0])
         inside = (span.low < z2) & (z2 < span.high) & (chord.low < z1) & (z1 < chord.high)
-        log_ratio = self._log_ratio_of_w(w) + np.sum(shift * (turned[:2, None] - shift / 2), axis=0)
-        log_ratio -= np.log(np.maximum([span.mass, chord.mass], np.finfo(float).tiny)).sum(axis=0)
+        log_ratio = np.sum(self._mean * (w - self._mean / 2), axis=0)
+        log_ratio = log_ratio + np.sum(shift * (turned[:2, None] - shift / 2), axis=0)
+        log_ratio -= np.log(np.maximum([span.mass, chord.mass], TINY)).sum(axis=0)
         return np.where(inside, np.exp(np.minimum(log_ratio, LARGEST_LOG)), 0)
-
-    def _log_ratio_of_w(self, w: Array) -> Array:
-        logs = []
-        for share, root in zip((1 - _WIDE_SHARE, _WIDE_SHARE), self._roots, strict=True):
-            standard = np.linalg.inv(root) @ (w - self._mean[:, None])
-            logs.append(np.log(share) - np.log(np.diag(root)).sum() - np.sum(standard**2, axis=0) / 2)
-        return np.logaddexp(*logs) + np.sum(w * w, axis=0) / 2
 
 
 class _Solver:
@@ -168,7 +148,8 @@ class _Solver:
 
     def _newton_step(self, values: Array, slopes: Array, offset: Array) -> Array:
         """Solve  (SᵀS + pull·I) step = −(Sᵀ miss + pull·offset)  by Cramer's rule, for the slopes S."""
-        g11, g22 = np.sum(slopes**2, axis=1) * (1 + _RIDGE) + self._pull
+        # The slight increase keeps the determinant positive when the two slopes are parallel.
+        g11, g22 = np.sum(slopes**2, axis=1) * (1 + FLOAT_NOISE) + self._pull
         g12 = np.sum(slopes[0] * slopes[1], axis=0)
         r1, r2 = np.sum(slopes * values, axis=1) + self._pull * offset
         step = np.array([g12 * r2 - g22 * r1, g12 * r1 - g11 * r2]) / (g11 * g22 - g12**2)

@@ -12,19 +12,17 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from .. import progress
-from ..arrays import Array
 from ..encounter.cloud import Cloud
 from ..encounter.collisions import colliding, miss_at_approach, most_probable_collisions, padded_laws
 from ..encounter.surrogate import CHECKED_SAMPLES, Surrogate, on_surrogate, surrogate_of
 from ..inputs.laws import all_normal, from_normals, to_normals
 from ..inputs.most_probable import Point, most_probable_points
+from ..numerics import FEW_SAMPLES, MOST_STEPS, PRECISION, TOLERANCE, Array
 from ..rate.flux import Flux, flux_of
 from .normal_mixture import along_window, cross_entropy
 from .reach import Reach, outside_probability, reach
 from .sampler import Sample, Sampler
 
-PRECISION = 0.01  # A run aims at a 95% interval within this share of Pc.
-FIRM = 0.1  # A run that ends with an interval within this share of Pc can still be trusted.
 _COMMON = 0.15  # Above this Pc, plain samples reach the precision sooner than a proposal can be built.
 _MOST_SAMPLES = 2**20  # This many plain samples take about a second. Each region makes a sample dearer.
 _FLIGHT_COST = 16  # The limit is divided by this if each sample must be integrated all the way.
@@ -33,7 +31,6 @@ _RETREATS = 1 - np.geomspace(1, 1e-9, 60)  # These are shares of the way from th
 _MAP_ERROR_SHARE = 0.2  # A Taylor map's error may be this share of the gap between the closest reach and the radius.
 
 _AGREEMENT = 0.05  # The collision rate may be this far outside the interval, since it has errors of its own.
-_WIDER_STARTS = 48  # A wider search also starts from this many of the rate's entries.
 # Plain samples settle a disagreement if this many can expect enough hits for a firm result. They stop at 3%.
 _MOST_PLAIN_SAMPLES, _FEWEST_PLAIN_HITS, _PLAIN_PRECISION = 2**22, 500, 0.03
 _WELL_SAMPLED = 5.0  # A collision is well sampled if this many hits of its weight would not exceed the estimate.
@@ -41,7 +38,6 @@ _MOST_UNSAMPLED = 0.02  # This share of the rate's entries may be badly sampled,
 
 _FALL, _BALL_SAMPLES = 15.0, 8192  # Each ball has 1/15 of the last one's probability, so some 500 samples overlap.
 _ROUGHEST = 0.5  # A ball whose interval is wider than this share of its probability is left out.
-_MOST_BALLS = 40  # A safeguard: 14 balls take the probability from 1 to 1e-16.
 _RADII_PER_DECADE = 4  # The first radius is rounded up to one of these, so that nearby requests share their runs.
 
 
@@ -56,7 +52,7 @@ class Run(NamedTuple):
     def is_firm(self) -> bool:
         """Whether it found collisions, and its interval is narrow enough to trust."""
         pc, error = self.sample.probability()
-        return pc > 0 and error <= FIRM * pc
+        return pc > 0 and error <= TOLERANCE * pc
 
 
 def run(
@@ -200,7 +196,7 @@ def checked_run(cloud: Cloud, radius_m: float, seed: int, negligible: float) -> 
     if both_negligible and (closest := reach(flux.cloud)).distance_m > radius_m:
         return CheckedRun(first._replace(out_of_reach=closest), "unchecked")
 
-    starts = flux.entries.z[:, :_WIDER_STARTS], flux.entries.time_s[:_WIDER_STARTS]
+    starts = flux.entries.z[:, :FEW_SAMPLES], flux.entries.time_s[:FEW_SAMPLES]
     wider = run(cloud, radius_m, seed, PRECISION, starts=starts)
     if _agrees(cloud, wider, rate_pc):
         return CheckedRun(wider, "agreed wider", rate_pc)
@@ -246,7 +242,7 @@ def tail_samples(cloud: Cloud, low_m: float, high_m: float, floor: float = 1e-16
     """
     top_m = radius_m = 10 ** (math.ceil(_RADII_PER_DECADE * math.log10(high_m)) / _RADII_PER_DECADE)
     distance_m, weight = np.empty(0), np.empty(0)
-    for _ in range(_MOST_BALLS if cloud.laws else 0):
+    for _ in range(MOST_STEPS if cloud.laws else 0):
         inner_m, inner_weight = _ball(cloud, radius_m)
         if not inner_m.size:
             break

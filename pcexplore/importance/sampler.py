@@ -17,10 +17,10 @@ import numpy as np
 from scipy import special
 
 from .. import progress
-from ..arrays import Array
 from ..inputs.laws import Law, from_normals
-from ..inputs.most_probable import NEGLIGIBLE_DEVIATIONS, Ellipse, Miss, Point
+from ..inputs.most_probable import Ellipse, Miss, Point
 from ..inputs.sobol import RandomNets
+from ..numerics import NEGLIGIBLE_DEVIATIONS, Array
 from .normal_mixture import NormalMixture, credibility
 from .regions import FIRST_SHARES, Region
 
@@ -160,7 +160,7 @@ class Sampler:
         return effective
 
     def _nets(self, copies: int) -> RandomNets:
-        """One uniform picks a sample's component, and a component takes one more than there are inputs."""
+        """One uniform picks a sample's component, and the normal mixture takes one more than there are inputs."""
         return RandomNets(len(self._laws) + 2, copies, self._rng)
 
     def _pilot(self) -> _Hits:
@@ -181,7 +181,7 @@ class Sampler:
         ellipses = {}
         for i, region in enumerate(self.regions):
             if (own := owner == i).any():
-                z[:, own], exists[own], ellipses[i] = region.draw(uniforms[1:, own], variant[own])
+                z[:, own], exists[own], ellipses[i] = region.draw(uniforms[1:-1, own], variant[own])
 
         distance = np.full(count, np.inf)
         distance[exists] = self._distance(from_normals(self._laws, z[:, exists]))

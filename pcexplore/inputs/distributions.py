@@ -18,29 +18,23 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from .. import progress
-from ..arrays import Array
-from ..checks import WrongType, quoted
+from ..checks import MOMENT_COUNTS, ORDERS, WrongType, quoted
+from ..numerics import FLOAT_NOISE, HUGE, MOST_STEPS, NOTABLE, TINY, Array
 
 Function = Callable[[Array], Array]
 
 _NODES = 12  # On each panel. The rule is exact for polynomials of degree 21.
 _TOLERANCE = 1e-10  # The error allowed, as a share of a panel's own mass, so that far tails are as good as the bulk.
-_JUMP_TOLERANCE = 1e-14  # More is allowed, as this share of the mass beyond a panel, or a jump would never settle.
 _FAR_TAIL = 1e-20  # Beyond this probability, a tail that is noisy or unknown hides no part of a moment.
 _LEVEL = 10  # A density counts as level on a panel whose halves have masses within this factor.
-_TINY = 1e-295  # A density or a mass below this is losing digits to underflow.
-_MAX_HALVINGS = 100  # This narrows a panel 1e30 times, which ends the halving at a jump at zero.
 # A noisy density would be halved for ever, so past the usual number of panels the tolerances ease, up to a limit.
 _USUAL_PANELS, _MOST_EASING, _MAX_PANELS = 800, 1e4, 40_000
 
 _ANCHOR_COUNTS = (13, 301)  # Quantiles from which the panels start. The second try finds peaks that the first missed.
 _ANCHOR_REACH = 3.0  # They span this much of z, within which even poor quantiles are usable.
-_CLEARANCE = 1e-9  # An anchor keeps this far from a bound, relative to the bound, to leave room for panels between.
-_AGREEMENT = 1e-5  # The cdf and the integral of the pdf must agree to this, which a numerical cdf can.
+_CLOSEST = 1e-11  # Any closer to a bound, relative to its size, and rounding would move the nodes.
+INTEGRAL_ERROR = 1e-5  # An integral over the panels must match what it should be to this, which a numerical cdf can.
 _STEP = 2e-4  # As a share of the bulk's width, this step balances rounding and truncation in the slope of a cdf.
-_SOUND = 1e-4  # A tail probability is used only if its relative error is below this.
-_LOST = 1e-3  # A moment counts as unknown if more than this share of it may be hidden so.
-_HIGHEST_ORDER = 200  # No higher moment is ever needed: 16 moments of a whole square of order 6 need 192.
 
 
 def _lobatto_rule() -> tuple[Array, Array]:
@@ -71,7 +65,7 @@ def refined(pdf: Function, edges: Array, most: int = _MAX_PANELS) -> tuple[Array
     """Halve each panel until its halves add up to it, or there are `most`. Returns the edges and the panels' errors."""
     masses = _mass(pdf, edges[:-1], edges[1:])
     errors, unsettled = np.zeros(masses.size), np.arange(masses.size)
-    for _ in range(_MAX_HALVINGS):
+    for _ in range(MOST_STEPS):
         progress.tick()
         starts, ends = edges[unsettled], edges[unsettled + 1]
         middles = (starts + ends) / 2
@@ -80,8 +74,9 @@ def refined(pdf: Function, edges: Array, most: int = _MAX_PANELS) -> tuple[Array
         beyond = np.minimum(np.cumsum(masses), np.cumsum(masses[::-1])[::-1])[unsettled]
         rounding = np.spacing(np.abs(middles)) / (ends - starts)  # of the nodes, in a panel far from zero
         easing = min(max(masses.size / _USUAL_PANELS, 1) ** 8, _MOST_EASING)
-        allowed = easing * (_TOLERANCE * (left + right) + _JUMP_TOLERANCE * beyond)
-        allowed += rounding * (left + right) + _TINY * (1 + ends - starts)
+        # A jump would never settle by its own mass, so the rounding error of the mass beyond it is allowed too.
+        allowed = easing * (_TOLERANCE * (left + right) + FLOAT_NOISE * beyond)
+        allowed += rounding * (left + right) + TINY * (1 + ends - starts)
         split = (errors[unsettled] > allowed) & (rounding < 1 / _NODES)
         # Far out, a pdf that underflows inside is a staircase, as SciPy's ncx2 is. Where the density hardly changes
         # across a panel the rule is exact, so the error that is left is that noise: it is recorded, and not chased.
@@ -107,9 +102,6 @@ class Panels:
 
     _SHRINK = 4.0  # Towards a bound, where the density may have a pole, each panel is this many times narrower.
     _BOUND_PANELS = 66  # That many come within 1e-40 of the bound.
-    _CLOSEST = 1e-11  # Any closer to a bound, relative to its size, and rounding would move the nodes.
-    _FARTHEST = 1e100  # Towards infinity the panels stop here, where a cube is still a float.
-    _FADED = 1e-30  # A tail that ends with less mass than this has faded away, and was not cut off.
     _BLOCK = 8  # Panels towards infinity are tried this many at once, since each call to a pdf is slow.
 
     def __init__(self, pdf: Function, edges: Array, errors: Array) -> None:
@@ -139,13 +131,13 @@ class Panels:
         """Edges that crowd towards a finite bound, or spread towards an infinite one until the density is gone."""
         if np.isfinite(bound):
             gaps = (anchor - bound) / cls._SHRINK ** np.arange(1, cls._BOUND_PANELS + 1)
-            return bound + gaps[np.abs(gaps) > max(cls._CLOSEST * abs(bound), _TINY)]
+            return bound + gaps[np.abs(gaps) > max(_CLOSEST * abs(bound), TINY)]
         edges = np.array([anchor])
-        while abs(edges[-1]) < cls._FARTHEST:
+        while abs(edges[-1]) < HUGE:
             further = anchor + np.sign(bound) * span * 2.0 ** (edges.size - 3 + np.arange(cls._BLOCK))
             masses = np.abs(_mass(pdf, np.append(edges[-1], further[:-1]), further))
-            edges = np.append(edges, further[: np.flatnonzero(masses > _TINY).max(initial=0) + 1])
-            if not masses[-1] > _TINY:
+            edges = np.append(edges, further[: np.flatnonzero(masses > TINY).max(initial=0) + 1])
+            if not masses[-1] > TINY:
                 break
         return edges[1:]
 
@@ -164,18 +156,18 @@ class Panels:
     def _leave_open(self, side: int) -> None:
         """What lies beyond the last panel that has mass is unknown: count as much again as an error."""
         masses = self.weights.sum(axis=1)[::side]
-        last = np.argmax(masses > _TINY)
+        last = np.argmax(masses > TINY)
         distances = side * (self.centre - self.edges[::side][:-1])
         outer_tenth = masses[distances >= 0.9 * distances[last]].sum()
         # A density that stops while it still has mass has only a bound that was not declared.
-        self.errors[::side][last] += outer_tenth if outer_tenth < self._FADED else masses[last]
+        self.errors[::side][last] += outer_tenth if outer_tenth < _FAR_TAIL else masses[last]
 
     def quartered(self) -> Self:
         """The same masses, on panels narrow enough to interpolate in."""
         starts = self.edges[:-1, None] + np.outer(np.diff(self.edges), np.arange(4) / 4)
         finer = type(self)(self.pdf, np.append(starts, self.edges[-1]), np.repeat(self.errors / 4, 4))
         found = np.maximum(finer.weights, 0).reshape(-1, 4 * _NODES)
-        found /= np.maximum(found.sum(axis=1, keepdims=True), _TINY)
+        found /= np.maximum(found.sum(axis=1, keepdims=True), TINY)
         finer.weights = (found * self.weights.sum(axis=1, keepdims=True)).reshape(-1, _NODES)
         return finer
 
@@ -194,7 +186,9 @@ class Panels:
         def excess(t: Array, which: Array) -> Array:
             return legendre.legval(t, integral[:, which.astype(int)], tensor=False) - wanted[which.astype(int)]
 
-        root = elementwise.find_root(excess, (-1.0, 1.0), args=(np.arange(shares.size),), tolerances={"xatol": 1e-14})
+        root = elementwise.find_root(
+            excess, (-1.0, 1.0), args=(np.arange(shares.size),), tolerances={"xatol": FLOAT_NOISE}
+        )
         t = np.where(root.success, root.x, np.sign(wanted - 0.5))  # rounding can put a root just past an edge
         return edges[panel] + (t + 1) / 2 * (edges[panel + 1] - edges[panel])
 
@@ -344,7 +338,8 @@ class Table:
     def _anchors(self, count: int) -> Array:
         x = self._quantiles(special.ndtr(np.linspace(-_ANCHOR_REACH, _ANCHOR_REACH, count)))
         lower, upper = self.support
-        margins = [_CLEARANCE * abs(bound) if math.isfinite(bound) else 0 for bound in self.support]
+        # An anchor keeps clear of a bound, to leave room for a few panels between them.
+        margins = [100 * _CLOSEST * abs(bound) if math.isfinite(bound) else 0 for bound in self.support]
         clear = np.unique(x[(x > lower + margins[0]) & (x < upper - margins[1])])
         x = clear if clear.size > 1 else np.unique(x[(x > lower) & (x < upper)])
         if x.size < 2:
@@ -356,7 +351,7 @@ class Table:
 
     def _fault(self, anchors: Array) -> str | None:
         weights = self.panels.weights
-        tolerance = _AGREEMENT + np.spacing(np.abs(anchors).max()) / np.ptp(anchors)
+        tolerance = INTEGRAL_ERROR + np.spacing(np.abs(anchors).max()) / np.ptp(anchors)
         if weights.min() < -tolerance / weights.size:
             return f"its pdf is negative at {self.panels.points.flat[weights.argmin()]:.4g}"
         if abs(weights.sum() - 1) > tolerance:
@@ -376,7 +371,7 @@ class Table:
         """The edges from the lower (1) or upper (−1) end, the probability beyond each, and the first sound one."""
         beyond = np.append(0, np.cumsum(self.panels.weights.sum(axis=1)[::side]))
         errors = np.append(0, np.cumsum(self.panels.errors[::side]))
-        doubtful = (errors > _SOUND * beyond) & (beyond < 0.5)
+        doubtful = (errors > NOTABLE * beyond) & (beyond < 0.5)
         return self.panels.edges[::side], beyond, int(np.flatnonzero(doubtful).max(initial=-1)) + 1
 
     @cached_property
@@ -399,7 +394,8 @@ class Table:
     def _first_lost_moment(self, distance: float, beyond: float) -> float:
         """The lowest order that depends on a tail of probability `beyond`, which is unknown past `distance`."""
         reach = np.minimum(np.abs(self.panels.points - self.panels.centre) / distance, 1)
-        lost = (k for k in range(1, _HIGHEST_ORDER) if beyond > _LOST * np.sum(self.panels.weights * reach**k))
+        orders = range(1, 2 * ORDERS[1] * MOMENT_COUNTS[1] + 1)  # The most moments of a whole square need no more.
+        lost = (k for k in orders if beyond > NOTABLE * np.sum(self.panels.weights * reach**k))
         return next(lost, math.inf)
 
     def quantiles(self, z: Array) -> Array:

@@ -10,8 +10,8 @@ import numpy as np
 import scipy
 from scipy import special
 
-from ..arrays import Array
 from ..checks import choice, number, quoted
+from ..numerics import NEGLIGIBLE_DEVIATIONS, Array
 from .distributions import Distribution, Table, normal_deviation, require_continuous
 from .orthogonal import lanczos
 
@@ -19,9 +19,8 @@ NAMES = ("normal", "uniform", "bimodal", "student", "skewed")
 Z_LIMIT = 37.0  # The normal's tail probability underflows beyond this.
 _FREEDOMS = (2.5, 1000)  # Student's t has no variance at 2 degrees of freedom, and is all but normal at 1000.
 _USUAL_FREEDOM = 10.0  # That of plain "student", which scenario files rely on.
-_HUMP, _HUMP_VARIANCE = 0.9, 0.19  # The bimodal distribution's modes are at ±0.9, and 0.9² + 0.19 = 1.
+_MODE = 0.9  # The bimodal distribution's modes are at ± this, and their own spread makes up a variance of 1.
 _TABLE_SIZE = 4001  # The quantiles are then 0.004 apart in z in the bulk, close enough to join by straight lines.
-_LEAST_REACH = 5.0  # A table must reach this far in z, so that it leaves out less than 1e-6 of the probability.
 
 
 class Law:
@@ -105,7 +104,7 @@ class Tabulated(Law):
         x = table.quantiles(z) - origin
         kept = np.isfinite(x)
         self.z, x = z[kept], np.maximum.accumulate(x[kept])
-        if self.z.size < 2 or self.z[0] > -_LEAST_REACH or self.z[-1] < _LEAST_REACH:
+        if self.z.size < 2 or self.z[0] > -NEGLIGIBLE_DEVIATIONS or self.z[-1] < NEGLIGIBLE_DEVIATIONS:
             raise ValueError("the distribution's pdf is too noisy for its tails to be found: define it by a formula")
         self.weights = np.exp(-(self.z**2) / 2) * np.cosh(steps[kept])
         self.weights /= self.weights.sum()
@@ -168,7 +167,7 @@ def named(name: Any) -> Law:
 @lru_cache(maxsize=16)
 def _named(name: str, freedom: float) -> Law:
     if name == "bimodal":
-        modes = [scipy.stats.Normal(mu=centre, sigma=math.sqrt(_HUMP_VARIANCE)) for centre in (-_HUMP, _HUMP)]
+        modes = [scipy.stats.Normal(mu=centre, sigma=math.sqrt(1 - _MODE**2)) for centre in (-_MODE, _MODE)]
         return Tabulated(scipy.stats.Mixture(modes), name)
     if name == "skewed":
         return Tabulated(scipy.stats.gamma(4, loc=-2, scale=0.5), name)

@@ -15,25 +15,18 @@ import scipy
 from scipy import special
 
 from .. import progress
-from ..arrays import Array
+from ..numerics import HUGE, MOST_STEPS, PRECISION, ROUNDING, TINY, Array
 from .laws import Law, all_normal, from_normals
 
 MAX_DEVIATIONS = 30.0  # The search ends at this |z|, beyond which the probability is under 1e-180.
-NEGLIGIBLE_DEVIATIONS = 5.0  # This far from its peak, a normal density has fallen 270,000 times and is left out.
 STEP = 3e-3  # Finite differences of the inputs this large rise above the rounding errors of a week's flight.
 BLUR = 1e-5  # A flat cloud is given this thickness, in radii, so that it has a density in three dimensions.
-_SLOPE_STEP = 0.01  # This step in z spans several entries of a tabulated distribution.
-_ON_RIM = 1.01  # The search ends on the sphere itself, so a point within this many radii counts as inside.
 _LOST = 1.5 * MAX_DEVIATIONS  # A start may overshoot on its way, but is given up beyond this |z|.
 # The longest step in z. Other distributions can go flat towards a bound, where a long step would be stranded.
 _LONGEST_NORMAL_STEP, _LONGEST_OTHER_STEP = 10.0, 1.5
 _SETTLED_STEP = 0.03  # A step in z this short barely changes the density, so a start in the ball stops.
 _STUCK_STEP = 1e-9  # A start outside the ball goes on for as long as it moves at all.
 _FULL_PULLS, _PULLING_SHARE = 3, 0.6  # The pull is halved after 3 iterations, and ends after this share of them.
-_NEWTON_STEPS = 60  # A safeguard only: the multiplier converges in a few steps.
-_TINY = 1e-200  # This keeps a direction that does nothing from dividing by zero.
-_FLAT = 1e-20  # A squared slope below this share of the squared miss is only rounding.
-_QUANTILES = (1e-300, 1 - 1e-16)  # These are about the least and the greatest probabilities with a finite z.
 
 
 class Miss(NamedTuple):
@@ -70,7 +63,7 @@ def linearise(miss: Miss, y: Array, labels: Array) -> tuple[Array, Array, Array]
     return values[..., 0], (ahead - behind) / (2 * miss.steps), labels[:: 2 * count + 1]
 
 
-def transform_slopes(laws: Sequence[Law], z: Array, step: float = _SLOPE_STEP) -> Array:
+def transform_slopes(laws: Sequence[Law], z: Array, step: float = STEP) -> Array:
     """The derivative dy/dz of each input, with the shape of `z`."""
     return (from_normals(laws, z + step) - from_normals(laws, z - step)) / (2 * step)
 
@@ -109,7 +102,7 @@ def sphere_point(mean: Array, sigma: Array, radius: float) -> SpherePoint:
     pull = np.where(np.abs(mean) < nudge, nudge, mean) / sigma**2
     excess = 1 / sigma**2 - 1 / sigma[:, :1] ** 2
     widest = np.max(np.abs(pull) / radius - excess, axis=1, keepdims=True)  # 1/σ₁² + λ
-    for _ in range(_NEWTON_STEPS):
+    for _ in range(MOST_STEPS):
         point = pull / (excess + widest)
         square = np.sum(point**2, axis=1, keepdims=True)
         overshoot = np.sqrt(square) / radius - 1
@@ -150,7 +143,8 @@ def most_probable_points(
         values, jacobians, labels[active] = linearise(miss, from_normals(laws, z[active].T), labels[active])
         for i, jacobian in zip(active.tolist(), jacobians, strict=True):
             ended[i] = Point(z[i].copy(), labels[i], jacobian)
-        inside[active] = np.linalg.norm(values, axis=1) < _ON_RIM * radii[active]
+        # The search ends on the sphere itself, so a point that is just outside counts as inside.
+        inside[active] = np.linalg.norm(values, axis=1) < (1 + PRECISION) * radii[active]
         usable = np.isfinite(jacobians).all(axis=(1, 2)) & np.isfinite(values).all(axis=1)
         usable &= np.linalg.norm(z[active], axis=1) < _LOST
         active, values, jacobians = active[usable], values[usable], jacobians[usable]
@@ -199,12 +193,12 @@ class Ellipse:
     """
 
     def __init__(self, base: Array, first: Array, second: Array) -> None:
-        self._first2 = _dot(first, first) + _TINY
+        self._first2 = _dot(first, first) + 1 / HUGE  # A direction that does nothing must not divide by zero.
         self._start, self._shear = -_dot(first, base) / self._first2, -_dot(first, second) / self._first2
         base, second = base + first * self._start, second + first * self._shear
-        self._second2 = _dot(second, second) + _TINY
+        self._second2 = _dot(second, second) + 1 / HUGE
         # Along a direction that barely moves the miss, the centre is far off and only adds rounding errors.
-        flat = self._second2 < _FLAT * _dot(base, base)
+        flat = self._second2 < ROUNDING**2 * _dot(base, base)
         self._centre = np.where(flat, 0, -_dot(base, second) / self._second2)
         closest = base + second * self._centre
         self._closest2 = _dot(closest, closest)
@@ -243,4 +237,5 @@ class TruncatedNormal:
 
     def draw(self, uniform: Array) -> Array:
         """The z at these quantiles of the range."""
-        return self._shift + self._sign * special.ndtri(np.clip(self._start + uniform * self._width, *_QUANTILES))
+        quantile = np.clip(self._start + uniform * self._width, TINY, np.nextafter(1, 0))  # At 0 or 1, z is infinite.
+        return self._shift + self._sign * special.ndtri(quantile)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from ..arrays import Array
+from ..numerics import Array
 
 
 class Recurrence(NamedTuple):

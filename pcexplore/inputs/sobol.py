@@ -13,7 +13,7 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from ..arrays import Array
+from ..numerics import Array
 
 _BITS = 30  # binary digits in a coordinate, which is held as a whole number until the end
 _PLACE_VALUES = 2 ** np.arange(_BITS)[::-1]

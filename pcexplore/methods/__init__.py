@@ -12,13 +12,12 @@ from typing import Literal
 import numpy as np
 
 from .. import progress
-from ..arrays import Array
 from ..checks import NotApplicable, choice
 from ..density.references import ReferenceLike
 from ..encounter.cloud import cloud_of
+from ..numerics import Array
 from ..scenario.model import Scenario, require_scenario
 from . import akella, importance, moments, monte_carlo, rate
-from . import importance as tail
 from .estimate import Estimate, Verdict, finished, not_applicable
 from .input_notes import input_notes
 from .settings import Settings
@@ -28,45 +27,22 @@ from .settings import Settings
 class Method:
     """One row of `METHODS`: all that the page, the plots and the command line know of a method.
 
-    Parameters
-    ----------
-    name : str
-        What `probability` and `--method` call it.
-    title : str
-        What the page calls it.
-    estimate : callable
-        From a scenario and settings to an `Estimate`. It may raise `NotApplicable`.
-    curve : callable, optional
-        From a scenario, settings and rising radii (m) to Pc at each, or NaN. It may raise
-        `NotApplicable`.
-    colour, width, dash, marker
-        Its look in every figure, in plotly's terms.
-    rank : float
-        Its place in the page's table, the least first.
-    pace : {"quick", "slow", "live"}
-        When the page computes it: before the first plot, after it, or a few samples at a time.
-    by_default : bool
-        Whether the command line and the batch functions run it unless they are told.
-
-    Examples
-    --------
-    >>> from pcexplore.methods import METHODS
-    >>> METHODS["tmc"].title
-    'Taylor Monte Carlo'
+    `estimate` goes from a scenario and settings to an `Estimate`. `curve` also takes rising radii in metres, and gives
+    Pc at each, or NaN. Either may raise `NotApplicable`.
     """
 
-    name: str
-    title: str
+    name: str  # What `probability` and `--method` call it.
+    title: str  # What the page calls it.
     estimate: Callable[[Scenario, Settings], Estimate]
     curve: Callable[[Scenario, Settings, Array], Array] | None = None
     _: KW_ONLY
-    colour: str = "#8C6D4F"
+    colour: str = "#8C6D4F"  # This and the next three are its look in every figure, in plotly's terms.
     width: float = 2
     dash: str = "solid"
     marker: str = "square-open"
-    rank: float = 100
-    pace: Literal["quick", "slow", "live"] = "quick"
-    by_default: bool = True
+    rank: float = 100  # Its place in the page's table, the least first.
+    pace: Literal["quick", "slow", "live"] = "quick"  # It runs before the first plot, after it, or a little at a time.
+    by_default: bool = True  # Whether the command line and the batch functions run it unless they are told.
 
 
 def _moments_curve(scenario: Scenario, settings: Settings, radii_m: Array) -> Array:
@@ -83,7 +59,7 @@ _TABLE = (
            rank=4, colour="#CC79A7", width=1.5, dash="dot", marker="cross-thin-open"),
     Method("mc", "Monte Carlo", partial(monte_carlo.estimate, "mc"), pace="live",
            rank=5, colour="#8A94A0", width=1.5),
-    Method("importance", "Importance sampling", importance.estimate, tail.against_radius, pace="slow",
+    Method("importance", "Importance sampling", importance.estimate, importance.against_radius, pace="slow",
            rank=0, colour="#009E73", width=4),
     Method("rate", "Collision rate", rate.estimate, pace="slow", by_default=False,
            rank=1, colour="#7F5FBF", dash="dashdot"),

@@ -8,14 +8,16 @@ velocity. With the projected miss m and covariance C,
 It is the baseline of the paper, https://arxiv.org/abs/2504.13935.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from ..arrays import Array
 from ..checks import NotApplicable
 from ..density import disc
 from ..encounter.cloud import Cloud, cloud_of
-from ..encounter.maps import linear_miss
-from ..inputs.laws import all_normal
+from ..encounter.maps import LinearMiss, linear_miss
+from ..inputs.laws import Law, all_normal
+from ..numerics import Array
 from ..orbits.frames import plane_normal_to
 from ..scenario.model import Scenario
 from . import verdict
@@ -30,22 +32,22 @@ def from_relative(position_m: Array, velocity_mps: Array, covariance_m2: Array, 
     return disc.normal_mass(*disc.principal(mean, plane @ covariance_m2 @ np.swapaxes(plane, -1, -2)), radius_m)
 
 
-def require_variance(cloud: Cloud) -> None:
-    """Refuse inputs whose tails are too heavy to have a covariance."""
-    for law in cloud.laws:
+def linear_pc(laws: Sequence[Law], miss: LinearMiss, radius_m: float | Array) -> Array:
+    """Pc for a miss that is linear in inputs with these distributions. Its arrays may have more leading axes."""
+    for law in laws:
         if np.isinf(law.variance):
             raise NotApplicable(
                 "Akella's method needs a variance, but one of the distributions has moments only below order "
                 f"{law.tail_index:g}"
             )
+    position, velocity, jacobian = miss
+    mean = position + jacobian @ np.array([law.mean for law in laws])
+    return from_relative(mean, velocity, jacobian @ jacobian.mT, radius_m)
 
 
 def curve(cloud: Cloud, radius_m: float | Array) -> Array:
     """Pc at one radius, or at each of an array of them."""
-    position, velocity, jacobian = linear_miss(cloud)
-    require_variance(cloud)
-    mean = position + jacobian @ np.array([law.mean for law in cloud.laws])
-    return from_relative(mean, velocity, jacobian @ jacobian.T, radius_m)
+    return linear_pc(cloud.laws, linear_miss(cloud), radius_m)
 
 
 def against_radius(scenario: Scenario, settings: Settings, radii_m: Array) -> Array:

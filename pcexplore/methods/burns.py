@@ -12,19 +12,20 @@ import numpy as np
 import scipy
 
 from .. import progress
-from ..arrays import Array
 from ..checks import NotApplicable, number
 from ..encounter.cloud import cloud_of
+from ..encounter.maps import LinearMiss
+from ..inputs.most_probable import STEP
+from ..numerics import NEGLIGIBLE, Array
 from ..orbits import approach
 from ..orbits.frames import rtn_to_inertial
 from ..scenario.burn import burn_time_s
 from ..scenario.model import Scenario, require_scenario
 from . import TRUTH, akella, probability
-from .estimate import NEGLIGIBLE, Estimate
+from .estimate import Estimate
 
 # In m/s. Thrusters cannot resolve the smallest, and the largest would move a low orbit by some 20 km.
 SMALLEST_BURN, LARGEST_BURN = 1e-5, 10.0
-_STEP = 0.01  # Of the central differences, in standard deviations: far above rounding, and far below any curvature.
 
 
 def pc_2d(scenario: Scenario, before_s: Array, delta_v_mps: Array) -> Array:
@@ -34,9 +35,8 @@ def pc_2d(scenario: Scenario, before_s: Array, delta_v_mps: Array) -> Array:
     `with_burn` and Akella's method give, but the covariance comes from central differences.
     """
     cloud = cloud_of(scenario)
-    akella.require_variance(cloud)
     inputs = len(cloud.laws)
-    y = _STEP * np.hstack([np.zeros((inputs, 1)), np.eye(inputs), -np.eye(inputs)])  # The nominal comes first.
+    y = STEP * np.hstack([np.zeros((inputs, 1)), np.eye(inputs), -np.eye(inputs)])  # The nominal comes first.
     sizes, paths = delta_v_mps.size, y.shape[1]
     first, second = cloud.states(y)
     secondary = np.repeat(second, sizes, axis=1)  # Columns run over the paths, and within each over the sizes.
@@ -57,10 +57,9 @@ def pc_2d(scenario: Scenario, before_s: Array, delta_v_mps: Array) -> Array:
     relative = np.moveaxis(np.array(rows), -1, 1)  # (times, sizes, 6, paths)
     usable = np.isfinite(relative).all(axis=(2, 3)) & relative[..., 3:, 0].any(axis=2)
     position, velocity = relative[usable][:, :3], relative[usable][:, 3:, 0]
-    jacobian = (position[..., 1 : 1 + inputs] - position[..., 1 + inputs :]) / (2 * _STEP)
-    mean = position[..., 0] + jacobian @ np.array([law.mean for law in cloud.laws])
+    jacobian = (position[..., 1 : 1 + inputs] - position[..., 1 + inputs :]) / (2 * STEP)
     pc = np.full(usable.shape, np.nan)
-    pc[usable] = akella.from_relative(mean, velocity, jacobian @ jacobian.mT, scenario.radius_m)
+    pc[usable] = akella.linear_pc(cloud.laws, LinearMiss(position[..., 0], velocity, jacobian), scenario.radius_m)
     return pc
 
 

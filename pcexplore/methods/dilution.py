@@ -4,7 +4,6 @@ Small errors keep the cloud off the disc, and large ones spread it too thin to p
 them Pc is *diluted*: it is low because little is known, and better data could raise it.
 """
 
-import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -12,10 +11,10 @@ import numpy as np
 import scipy
 
 from .. import progress
-from ..arrays import Array
 from ..checks import SCALES, NotApplicable
 from ..encounter.cloud import cloud_of
-from ..encounter.maps import linear_miss
+from ..encounter.maps import LinearMiss, linear_miss
+from ..numerics import PRECISION, TOLERANCE, Array
 from ..scenario.model import Scenario, require_scenario
 from . import akella, importance
 from .estimate import Estimate
@@ -23,9 +22,9 @@ from .settings import Settings
 
 _DECADES = tuple(np.log10(SCALES))
 _STEP = 0.5  # Decades between scales. The peak of Pc is about one decade wide.
-_PRECISION = 0.05  # Of each sampled Pc. That is about the width of a marker on a logarithmic plot.
+CERTAIN = 1 - PRECISION  # Above this Pc the nominal orbits collide, so the curve has no peak.
+SAMPLING_ERROR = TOLERANCE / 2  # This error in each sampled Pc is about the width of a marker on the plot.
 _MOST_SCALES = 12  # Each costs a run of importance sampling.
-_CERTAIN = 0.99  # Above this Pc the nominal orbits collide, so the curve has no peak.
 
 
 class MaximumPc(NamedTuple):
@@ -54,11 +53,9 @@ def plane_curve(scenario: Scenario, scales: Array) -> Array:
     cloud = cloud_of(scenario)
     if not cloud.laws:
         raise NotApplicable("both states are exact, so there is no uncertainty to scale")
-    akella.curve(cloud, scenario.radius_m)  # it says why, if 2D does not apply
     position, velocity, jacobian = linear_miss(cloud)
-    factors = scales[:, None] / scenario.scale
-    means = position + factors * (jacobian @ np.array([law.mean for law in cloud.laws]))
-    return akella.from_relative(means, velocity, factors[..., None] ** 2 * (jacobian @ jacobian.T), scenario.radius_m)
+    grown = np.multiply.outer(scales / scenario.scale, jacobian)
+    return akella.linear_pc(cloud.laws, LinearMiss(position, velocity, grown), scenario.radius_m)
 
 
 def maximum_pc(scenario: Scenario) -> MaximumPc:
@@ -85,7 +82,6 @@ def maximum_pc(scenario: Scenario) -> MaximumPc:
 
     Examples
     --------
-    >>> import pcexplore as pcx
     >>> greatest = pcx.maximum_pc(pcx.load("paper:4", lead="1d"))
     >>> print(f"{greatest.pc:.1e} at scale {greatest.scale:.1f}", greatest.diluted)
     5.7e-05 at scale 9.5 False
@@ -96,7 +92,7 @@ def maximum_pc(scenario: Scenario) -> MaximumPc:
     best = int(values.argmax())
     if not values[best]:  # a flat cloud can miss the disc at every size
         scale = scenario.scale
-    elif values[0] > _CERTAIN:
+    elif values[0] > CERTAIN:
         scale = SCALES[0]
     else:
         bounds = decades[max(best - 1, 0)], decades[min(best + 1, decades.size - 1)]
@@ -109,8 +105,7 @@ def maximum_pc(scenario: Scenario) -> MaximumPc:
 @lru_cache(maxsize=128)
 def _sampled(scenario: Scenario) -> float:
     """Importance sampling's Pc, or NaN where it is not trusted."""
-    estimate = importance.rough(scenario, _PRECISION)
-    return estimate.pc if estimate.trusted and estimate.pc is not None else math.nan
+    return importance.reliable_pc(importance.rough(scenario, SAMPLING_ERROR))
 
 
 def sampled_curve(scenario: Scenario, guess: float) -> tuple[Array, Array]:
@@ -137,14 +132,14 @@ def sampled_curve(scenario: Scenario, guess: float) -> tuple[Array, Array]:
         known = np.nan_to_num(values)
         if decades[-1] < _DECADES[1] and known[-1] >= known.max() / 2:
             sample(decades[-1] + _STEP)
-        elif decades[0] > _DECADES[0] and known.max() / 2 <= known[0] < _CERTAIN:
+        elif decades[0] > _DECADES[0] and known.max() / 2 <= known[0] < CERTAIN:
             sample(decades[0] - _STEP)
         else:
             break
     for step in (_STEP / 2, _STEP / 4):  # Close in on the peak.
         decades, values = so_far()
         best = int(np.nan_to_num(values).argmax())
-        if 0 < best < decades.size - 1 and values[best] < _CERTAIN:
+        if 0 < best < decades.size - 1 and values[best] < CERTAIN:
             sample(decades[best] - step)
             sample(decades[best] + step)
     decades, values = so_far()

@@ -8,12 +8,10 @@ from typing import Any, NamedTuple, NotRequired, TypedDict
 import numpy as np
 import scipy
 
-from ..arrays import Array
 from ..density.base import Density
+from ..numerics import NEGLIGIBLE, PRECISION, Array
 
-NEGLIGIBLE = 1e-12  # No covariance is known well enough to tell a smaller Pc from zero.
-ENOUGH_HITS = 100  # The 95% interval of a count is then within about 20%.
-MOST_LOST = 0.01  # If a larger share of the samples are not bound orbits, the uncertainty itself is in doubt.
+MOST_LOST = PRECISION  # If a larger share of the samples are not bound orbits, the uncertainty itself is in doubt.
 
 
 class Result(TypedDict):

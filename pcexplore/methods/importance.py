@@ -5,28 +5,18 @@ import math
 import numpy as np
 from scipy import special
 
-from ..arrays import Array
 from ..encounter.cloud import Cloud, cloud_of
 from ..encounter.collisions import most_probable_collisions
 from ..encounter.surrogate import surrogate_of
 from ..importance.reach import DEVIATIONS, outside_probability
-from ..importance.run import (
-    FIRM,
-    PRECISION,
-    CheckedRun,
-    Outcome,
-    checked_run,
-    inputs_of,
-    precise_run,
-    run,
-    tail_samples,
-)
+from ..importance.run import CheckedRun, Outcome, checked_run, inputs_of, precise_run, run, tail_samples
 from ..importance.sampler import Sample
 from ..inputs.laws import all_normal
 from ..inputs.most_probable import MAX_DEVIATIONS
+from ..numerics import ENOUGH_HITS, NEGLIGIBLE, PRECISION, TOLERANCE, Array
 from ..orbits.approach import Approach
 from ..scenario.model import Scenario
-from .estimate import ENOUGH_HITS, MOST_LOST, NEGLIGIBLE, Estimate, Verdict, binomial_interval, lost_notes
+from .estimate import MOST_LOST, Estimate, Verdict, binomial_interval, lost_notes
 from .settings import Settings
 
 _SECOND_OPINIONS: dict[Outcome, str] = {
@@ -47,10 +37,15 @@ def estimate(scenario: Scenario, settings: Settings) -> Estimate:
     return _reported(cloud, checked_run(cloud, scenario.radius_m, settings.seed, NEGLIGIBLE))
 
 
-def rough(scenario: Scenario, precision: float = FIRM) -> Estimate:
+def rough(scenario: Scenario, precision: float = TOLERANCE) -> Estimate:
     """One quick run, with no second opinion, for a curve through many scenarios."""
     cloud = cloud_of(scenario)
     return _reported(cloud, CheckedRun(run(cloud, scenario.radius_m, 0, precision), "unchecked"))
+
+
+def reliable_pc(estimate: Estimate) -> float:
+    """Its Pc if it is trusted, and otherwise NaN."""
+    return estimate.pc if estimate.trusted and estimate.pc is not None else math.nan
 
 
 def _reported(cloud: Cloud, checked: CheckedRun) -> Estimate:
@@ -101,7 +96,7 @@ def _interval(sample: Sample) -> tuple[float, float, float, list[str]]:
         low, high = map(float, binomial_interval(hits, sample.size))
     spread = (high - low) / 2 / pc
     doubt = f"The estimate is only good to ±{spread:.0%}, because too few samples collided or their weights are uneven."
-    return pc, low, high, [doubt] if spread > FIRM else []
+    return pc, low, high, [doubt] if spread > TOLERANCE else []
 
 
 def most_probable(cloud: Cloud, radius_m: float) -> tuple[Array, Approach] | None:

@@ -7,11 +7,10 @@ from functools import lru_cache
 import numpy as np
 import scipy
 
-from ..arrays import Array
 from ..checks import NotApplicable
 from ..encounter.cloud import cloud_of
 from ..encounter.maps import linear_miss
-from ..orbits.frames import plane_normal_to
+from ..numerics import TOLERANCE, Array
 from ..scenario import covariance
 from ..scenario.model import Scenario
 from . import akella, verdict
@@ -37,7 +36,7 @@ def _computed(scenario: Scenario, stated_pc: float | None) -> tuple[str, ...]:
 
 
 def _differ(first: float, second: float) -> bool:
-    return abs(first - second) > verdict.TOLERANCE * second
+    return abs(first - second) > TOLERANCE * second
 
 
 def _pc_2d(scenario: Scenario, correlated: bool) -> float:
@@ -65,9 +64,8 @@ def _square(scenario: Scenario, stated_pc: float | None) -> str:
     # The square holds 4/π times as much if the density is flat, and more if it rises steeply towards a corner.
     if not 1.05 * disc < stated_pc < 20 * disc:
         return ""
-    position, velocity, jacobian = linear_miss(cloud_of(scenario.vary(correlated=False)))
-    plane = plane_normal_to(velocity)
-    mean, spread = plane @ position, plane @ jacobian @ jacobian.T @ plane.T
+    mean, matrix = linear_miss(cloud_of(scenario.vary(correlated=False))).in_plane()
+    spread = matrix @ matrix.T
     for side in (np.linalg.eigh(spread)[1][:, 0], mean):
         square = square_mass(mean, spread, scenario.radius_m, math.atan2(side[1], side[0]))
         if abs(square / stated_pc - 1) < _AGREEMENT:
@@ -99,10 +97,7 @@ def _velocity_terms(scenario: Scenario) -> str:
     if bend_m <= _VISIBLE_BEND * scenario.scale * math.sqrt(max(least, 0)):
         return ""
     first, second = map(covariance.along_the_orbit, scenario.bodies)
-    given, agreeing = (
-        verdict.true_pc(scenario),
-        verdict.true_pc(scenario.vary(uncertainty=(first, second))),
-    )
+    given, agreeing = verdict.true_pc(scenario), verdict.true_pc(scenario.vary(uncertainty=(first, second)))
     if not _differ(given, agreeing):
         return ""
     return (

@@ -8,23 +8,23 @@ from functools import partial
 import numpy as np
 
 from .. import progress, steps
-from ..arrays import Array
 from ..checks import MOMENT_COUNTS, NotApplicable, is_probability
 from ..density import auto
 from ..density.base import Density
-from ..density.ladder import CURVE_TOLERANCE, Ladder, Rung, cdf_error
+from ..density.ladder import Ladder, Rung, cdf_error
 from ..density.mixture import Mixture, by_approach
 from ..density.moments import Moments
 from ..density.nodes import Nodes
 from ..density.reconstruct import reconstruct
 from ..density.references.linearised import Linearised
 from ..encounter.cloud import Cloud, cloud_of
-from ..encounter.maps import linear_squared_distance
+from ..encounter.maps import linear_miss
+from ..numerics import CURVE_TOLERANCE, NEGLIGIBLE, NOTABLE, TOLERANCE, Array
 from ..scenario.model import Scenario
 from ..tilt import moments as tilted
 from . import verdict
-from .estimate import NEGLIGIBLE, Estimate, Verdict
-from .published import existing_moments, moments_of
+from .estimate import Estimate, Verdict
+from .published import existing_moments, map_faults, moments_of
 from .settings import Settings
 
 
@@ -111,7 +111,7 @@ def _untilted_density(scenario: Scenario, settings: Settings, moments: Moments |
 @progress.cached(8)
 def linearised(cloud: Cloud) -> Linearised:
     """The distribution of D² under the first-order map, as a reference."""
-    return Linearised(linear_squared_distance(cloud))
+    return Linearised(*linear_miss(cloud).in_plane(), cloud.laws)
 
 
 # Tilted moments
@@ -176,7 +176,7 @@ def _judge(scenario: Scenario, settings: Settings, density: Density, raw: float,
     notes = [] if is_probability(raw) else [f"The series gives {raw:.6g}, which is outside [0, 1]."]
     # With everything automatic, the series only gives Pc, which has been checked. Its shape is never used.
     shows_series = not (settings.reference == "auto" and settings.chosen_tilt == "auto")
-    if shows_series and density.negative_mass > 1e-3:
+    if shows_series and density.negative_mass > NOTABLE:
         which = "tilted density" if density.tilted else "density"
         notes.append(f"The {which} is negative in places, with an area of {density.negative_mass:.2g}.")
     notes += _tilt_remarks(scenario, settings, density) if settings.chosen_tilt else _paper_remarks(density)
@@ -197,7 +197,7 @@ def _judge(scenario: Scenario, settings: Settings, density: Density, raw: float,
 
 def _paper_remarks(density: Density) -> list[str]:
     moments, notes = density.moments, []
-    if moments and moments.support and moments.support[0] < -1e-3 * moments.std:
+    if moments and moments.support and moments.support[0] < -NOTABLE * moments.std:
         notes.append("The truncated polynomial makes D² negative for some inputs.")
     if moments and moments.error > 1e-6 and not moments.warnings:
         notes.append(f"The moments have a relative quadrature error of about {moments.error:.0e}.")
@@ -205,7 +205,7 @@ def _paper_remarks(density: Density) -> list[str]:
 
 
 def _paper_faults(scenario: Scenario, settings: Settings, density: Density) -> list[str]:
-    found = verdict.map_faults(scenario, settings)
+    found = map_faults(scenario, settings)
     if isinstance(density.reference, Linearised):
         return found + verdict.plane_faults(scenario)
     if (truth := verdict.true_pc(scenario)) < 0.01:
@@ -218,7 +218,7 @@ def _paper_faults(scenario: Scenario, settings: Settings, density: Density) -> l
 
 
 def _tilt_remarks(scenario: Scenario, settings: Settings, density: Density) -> list[str]:
-    error = f"Their quadrature error is about {max(_nodes(scenario, settings).error(), 1e-3):.1%}."
+    error = f"Their quadrature error is about {max(_nodes(scenario, settings).error(), NOTABLE):.1%}."
     if not density.tilted:
         return [f"The moments need no tilt, because collisions are already typical. {error}"]
     if settings.chosen_tilt == "auto":
@@ -235,10 +235,8 @@ def _tilt_faults(scenario: Scenario, settings: Settings, density: Density) -> li
     if scenario.radius_m**2 < density.holds[0]:
         cure = " Raise the tilt." if settings.chosen_tilt not in (1, "auto") else ""
         found.append(f"The collision radius is smaller than those that this tilt suits.{cure}")
-    if (
-        error_m := tilted.map_error_m(scenario, settings.order, nodes.strength)
-    ) > verdict.TOLERANCE * scenario.radius_m:
+    if (error_m := tilted.map_error_m(scenario, settings.order, nodes.strength)) > TOLERANCE * scenario.radius_m:
         found.append(f"The Taylor map is off by {error_m:.3g} m or more for 5% of the inputs near a collision.")
-    if nodes.error() > verdict.TOLERANCE / 3:
+    if nodes.error() > TOLERANCE / 3:
         found.append("The quadrature has not converged, because its nodes follow the collisions poorly.")
     return found

@@ -113,8 +113,7 @@ def _goal(name: str, scenario: Scenario, moments: Moments, tally: Tally | None, 
 def _true_pc(scenario: Scenario, radius_m: float, settings: Settings) -> float:
     """Importance sampling's Pc at this radius, or NaN if it is in doubt."""
     progress.tick()
-    estimate = importance.estimate(scenario.vary(radius=radius_m), settings)
-    return estimate.pc if estimate.trusted and estimate.pc is not None else np.nan
+    return importance.reliable_pc(importance.estimate(scenario.vary(radius=radius_m), settings))
 
 
 def _samples(scenario: Scenario, settings: Settings) -> Tally:

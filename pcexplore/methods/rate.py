@@ -1,17 +1,14 @@
 """The entry for the collision rate, NASA's "3D Nc", whose machinery is in `pcexplore.rate`."""
 
-from ..arrays import Array
 from ..checks import NotApplicable
 from ..encounter.cloud import cloud_of
 from ..inputs.laws import all_normal
+from ..numerics import PRECISION, TOLERANCE, Array
 from ..rate.flux import Flux, flux_of
 from ..scenario.model import Scenario
 from . import verdict
 from .estimate import Estimate, Verdict
 from .settings import Settings
-
-_NOTABLE = 0.01  # A part of the result gets a note if it is over this share, which is the method's own accuracy.
-_NOTABLE_MISLED = 0.1  # It takes this share of false entries to explain a result that is not trusted.
 
 
 def _flux(scenario: Scenario) -> Flux:
@@ -36,18 +33,18 @@ def estimate(scenario: Scenario, settings: Settings) -> Estimate:
 
     def causes() -> list[str]:
         misled = flux.entries.weight @ (flux.entries.visits == 0)
-        if misled > _NOTABLE_MISLED:
+        if misled > TOLERANCE:
             return [f"The cloud is too curved for this method: {misled:.0%} of the collisions it counts do not happen."]
         return [] if flux.converged else ["The collision rate could not be computed accurately at every time."]
 
     def judge() -> Verdict:
         notes = []
-        if flux.repeats > _NOTABLE:
+        if flux.repeats > PRECISION:
             notes.append(
                 "This is an upper bound on Pc, because the objects can come within the radius more than once. "
                 f"Of the {flux.count:.3g} entries expected, about {flux.repeats:.0%} are repeats."
             )
-        if flux.at_start > _NOTABLE * flux.count:
+        if flux.at_start > PRECISION * flux.count:
             notes.append(
                 f"This includes a probability of {flux.at_start:.3g} that the objects are already within the radius "
                 "when the window opens."

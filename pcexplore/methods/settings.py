@@ -7,7 +7,6 @@ from typing import Any
 from ..checks import MOMENT_COUNTS, ORDERS, SAMPLE_COUNTS, SEEDS, WrongType, choice, quoted, tilt_value, whole_number
 from ..density.reconstruct import RECONSTRUCTIONS
 from ..density.references import FAMILIES, Reference, ReferenceLike, Tuned, check_reference, family_of
-from ..orbits.forces import TWO_BODY, ForceModel
 
 REFERENCES = ("auto", *FAMILIES, "linearised")
 
@@ -44,10 +43,6 @@ class Settings:
         if self.tilt is not None:
             return self.tilt
         return "auto" if isinstance(self.reference, str) and self.reference == "auto" else 0.0
-
-    def sample_count(self, forces: ForceModel = TWO_BODY) -> int:
-        """The number of samples, which unless it is given depends on what one costs."""
-        return self.samples or forces.default_samples
 
 
 def saved_reference(reference: ReferenceLike) -> dict[str, Any]:

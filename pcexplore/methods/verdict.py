@@ -10,22 +10,20 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..arrays import Array
 from ..encounter.cloud import Cloud, cloud_of
 from ..encounter.maps import linear_miss
 from ..encounter.surrogate import surrogate_of
 from ..inputs.laws import typical_inputs
+from ..numerics import TOLERANCE, Array
 from ..orbits.approach import Approach
 from ..orbits.kepler import period_s
 from ..scenario.model import Scenario
 from . import importance
 from .estimate import Verdict, pc_text
-from .published import squared_distance
 from .settings import Settings
 
-TOLERANCE = 0.1  # A Pc is trusted within this relative error, which is far less than a covariance's own doubt.
 _TYPICAL_SAMPLES = 256  # A dozen of these lie beyond the 95th percentile that the notes quote.
-_NOTABLE_ERROR = TOLERANCE / 2  # In radii. Pc grows as R², so this error in distance can use up the tolerance.
+NOTABLE_ERROR = TOLERANCE / 2  # In radii. Pc grows as R², so this error in distance can use up the tolerance.
 _NOTABLE_TURN = 0.3  # In radians of orbit. Over a longer time, the relative motion is no longer a straight line.
 
 
@@ -77,18 +75,6 @@ def typical(cloud: Cloud) -> tuple[Array, Approach, Approach]:
     return y, cloud.local_approach(y, cloud.nominal.time_s), cloud.closest_approach(y)
 
 
-def map_faults(scenario: Scenario, settings: Settings) -> list[str]:
-    """Sentences on how the Taylor map differs from the true dynamics."""
-    cloud = cloud_of(scenario)
-    y, followed, _ = typical(cloud)
-    mapped_m = np.sqrt(np.maximum(squared_distance(cloud, settings.order, settings.truncate)(y), 0))
-    error_m = _percentile_95(np.abs(mapped_m - followed.distance_m))
-    faults = []
-    if error_m > _NOTABLE_ERROR * scenario.radius_m:
-        faults.append(f"The Taylor map is off by {error_m:.3g} m or more for 5% of the samples.")
-    return faults + _other_approach(scenario)
-
-
 def plane_faults(scenario: Scenario) -> list[str]:
     """Sentences on how a straight pass through a straight cloud differs from the true dynamics."""
     cloud = cloud_of(scenario)
@@ -102,21 +88,21 @@ def plane_faults(scenario: Scenario) -> list[str]:
             f"The encounter is too slow for 2D: passing through the cloud takes {duration_s:,.0f} s, "
             "and the orbits turn during that time."
         )
-        return [slow, *_other_approach(scenario)]
+        return [slow, *other_approach(scenario)]
 
     y, followed, _ = typical(cloud)
     linear_m = position + (jacobian @ y).T  # (samples, 3)
     distance_error_m = np.abs(np.linalg.norm(np.cross(linear_m, direction), axis=1) - followed.distance_m)
     position_error_m = np.linalg.norm(np.cross(followed.position_m.T - linear_m, direction), axis=1)
-    error_m = _percentile_95(np.maximum(distance_error_m, position_error_m))
+    error_m = percentile_95(np.maximum(distance_error_m, position_error_m))
     faults = []
-    if error_m > _NOTABLE_ERROR * scenario.radius_m:
+    if error_m > NOTABLE_ERROR * scenario.radius_m:
         faults.append(f"The cloud is too curved for 2D: its ends are {error_m:.3g} m from a straight line.")
-    return faults + _other_approach(scenario)
+    return faults + other_approach(scenario)
 
 
-def _other_approach(scenario: Scenario) -> list[str]:
-    """A method that follows the nominal approach cannot see a collision at another."""
+def other_approach(scenario: Scenario) -> list[str]:
+    """A sentence on any collisions at another approach, which a method that follows the nominal one cannot see."""
     cloud = cloud_of(scenario)
     _, followed, closest = typical(cloud)
     share = np.mean(closest.distance_m < 0.99 * followed.distance_m)  # The same approach differs only by rounding.
@@ -130,7 +116,8 @@ def _other_approach(scenario: Scenario) -> list[str]:
     return []
 
 
-def _percentile_95(errors: Array) -> float:
+def percentile_95(errors: Array) -> float:
+    """The error that 5% of the samples exceed."""
     return float(np.quantile(np.nan_to_num(errors), 0.95))
 
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import heyoka as hy
 import numpy as np
 
-from ..arrays import Array
+from ..numerics import MOST_STEPS, Array
 from .dynamics import Motion, state_derivative
 from .forces import ForceModel
 from .kepler import circular_rate, dot
@@ -106,7 +106,7 @@ def nearest(
     result = np.empty((7, count))  # The time, then the relative state.
     time, low, high = (np.broadcast_to(t, count) for t in (time_s, -math.inf, before_s))
     active: Any = slice(None)
-    for _ in range(40):  # Bisection alone would by then have shrunk any window below the cubic's reach.
+    for _ in range(MOST_STEPS):
         inputs = np.empty((14, time.size))
         inputs[:6], inputs[6:12], inputs[12], inputs[13] = first, second, -half_window_s - time, half_window_s - time
         out = _step_function(motion.forces)(inputs)

@@ -11,7 +11,7 @@ import heyoka as hy
 import numpy as np
 import scipy
 
-from ..arrays import Array
+from ..numerics import FLOAT_NOISE, Array
 from ..parallel import THREADS, in_order
 from ..taylor.algebra import algebra
 from ..taylor.flow import flow
@@ -19,7 +19,6 @@ from . import kepler
 from .forces import STATE, ForceModel
 
 _BATCH = 8  # One integrator carries this many states at once, in the lanes of a vector register.
-_TOLERANCE = 1e-14  # A week's flight then ends within 0.1 mm, which is about its rounding error.
 _WORTH_THREADS_S = 5e7  # With less flight than this in all, building each thread's integrator costs more than it saves.
 _FIXED_STEP = 0.2  # In radians of orbit. The error is then under a millimetre a step.
 _per_thread = threading.local()  # An integrator holds state, so threads cannot share one.
@@ -85,8 +84,9 @@ def _pieces(columns: Array, size: int) -> list[Array]:
 def _integrate(forces: ForceModel, states: Array, times: Array) -> Array:
     """One batch, by heyoka's Taylor integrator."""
     if getattr(_per_thread, "forces", None) != forces:
+        # With this tolerance, a week's flight ends within 0.1 mm, which is about its rounding error.
         _per_thread.integrator = hy.taylor_adaptive_batch(
-            system(forces), np.ones((6, _BATCH)), tol=_TOLERANCE, fast_math=True
+            system(forces), np.ones((6, _BATCH)), tol=FLOAT_NOISE, fast_math=True
         )
         _per_thread.forces = forces
     integrator, count = _per_thread.integrator, times.size

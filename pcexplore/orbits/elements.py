@@ -8,11 +8,10 @@ from typing import Any
 import heyoka as hy
 import numpy as np
 
-from ..arrays import Array
+from ..numerics import HUGE, Array
 from ..taylor.algebra import Polynomial
 from .kepler import MU, eccentric_longitude, inverse_axis, kepler_step
 
-_COMPLEX_STEP = 1e-30  # Any step whose square is lost in rounding will do.
 _RETROGRADE = -0.98  # Beyond this cosine of the inclination, the elements are too near their singularity.
 
 
@@ -85,11 +84,11 @@ def compiled_equinoctial_to_state() -> Any:
 
 
 def _jacobian(elements: Array) -> Array:
-    """By a complex step: f(x + iε) = f(x) + iε f′(x), with no subtraction to lose digits in."""
-    stepped = elements[:, None] + 1j * _COMPLEX_STEP * np.eye(6)
+    """By a complex step: f(x + iε) = f(x) + iε f′(x) for a tiny ε, with no subtraction to lose digits in."""
+    stepped = elements[:, None] + 1j / HUGE * np.eye(6)
     root = eccentric_longitude(elements[1], elements[2], elements[5])
     longitude = kepler_step(root, stepped[1], stepped[2], stepped[5])
-    return np.imag(_equinoctial_to_state(list(stepped), np.sin(longitude), np.cos(longitude))) / _COMPLEX_STEP
+    return np.imag(_equinoctial_to_state(list(stepped), np.sin(longitude), np.cos(longitude))) * HUGE
 
 
 class EquinoctialCoordinates:

@@ -8,8 +8,8 @@ from typing import Any
 import heyoka as hy
 import numpy as np
 
-from ..arrays import Array
 from ..checks import WrongType, choice, quoted
+from ..numerics import Array
 from . import kepler
 from .kepler import MU
 
@@ -41,33 +41,13 @@ _LARGEST_PERTURBATION = 0.1  # Of two-body gravity. Windows and scans are sized 
 
 @dataclass(frozen=True)
 class ForceModel:
-    """All that the package knows of a force model.
+    """All that the package knows of a force model."""
 
-    Parameters
-    ----------
-    name : str
-        What `dynamics=`, `--dynamics` and a scenario file call it.
-    title : str
-        What the page calls it.
-    acceleration : callable
-        From inertial position (m) and velocity (m/s) to the whole acceleration (m/s²), each as
-        three heyoka expressions.
-    integrated : bool
-        False for two-body motion alone, which has a closed form.
-    default_samples : int
-        How many samples `mc` takes unless it is told.
-
-    Examples
-    --------
-    >>> FORCE_MODELS["j2"].title
-    'Two-body + J2'
-    """
-
-    name: str
-    title: str
+    name: str  # What `dynamics=`, `--dynamics` and a scenario file call it.
+    title: str  # What the page calls it.
     acceleration: Acceleration
-    integrated: bool = True
-    default_samples: int = 2**14
+    integrated: bool = True  # It is False for two-body motion alone, which has a closed form.
+    default_samples: int = 2**14  # Monte Carlo takes this many unless it is told, which then takes a few seconds.
 
 
 TWO_BODY = ForceModel("kepler", "Two-body", kepler.acceleration, integrated=False, default_samples=2**20)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array
+from ..numerics import Array
 
 EARTH_RATE_RAD_S = 7.292115146706979e-5
 

@@ -8,7 +8,7 @@ from typing import Any
 import heyoka as hy
 import numpy as np
 
-from ..arrays import Array
+from ..numerics import MOST_STEPS, Array
 from ..taylor.algebra import Polynomial
 
 MU = 3.986004418e14  # the Earth's gravitational parameter, m³/s²
@@ -52,7 +52,7 @@ def eccentric_longitude(h: Any, k: Any, longitude: Any) -> Any:
     h0, k0, longitude0 = float(h), float(k), float(longitude)
     # From this start of Danby's, Newton's method converges at any eccentricity below 1.
     root = longitude0 + math.copysign(0.85 * math.hypot(h0, k0), k0 * math.sin(longitude0) - h0 * math.cos(longitude0))
-    for _ in range(50):
+    for _ in range(MOST_STEPS):
         previous, root = root, float(kepler_step(root, h0, k0, longitude0))
         if abs(root - previous) < 1e-9:  # The error of the new root is about the square of this.
             break

@@ -11,7 +11,7 @@ from typing import Any
 import heyoka as hy
 import numpy as np
 
-from ..arrays import Array
+from ..numerics import Array
 from . import kepler
 from .approach import NEWTON_STEPS, Approach, downhill_step, nearest, two_states
 from .dynamics import Motion, state_derivative

@@ -9,14 +9,12 @@ from itertools import cycle, product
 import numpy as np
 import plotly.graph_objects as go
 
-from ..arrays import Array
 from ..batch.compare import Comparison
 from ..batch.jobs import TILTED
 from ..batch.records import Record
-from ..checks import WrongType, choice
+from ..checks import WrongType, choice, lead_text
 from ..methods import METHODS, TRUTH, Method, in_page_order
-from ..methods.estimate import NEGLIGIBLE
-from ..scenario.model import lead_text
+from ..numerics import NEGLIGIBLE, Array
 from . import style
 
 # The errors at which `share_within` has a tick. Its curves run from the first to the last.
@@ -67,7 +65,6 @@ def predicted_against_true(records: Sequence[Record], truth: str = "mc") -> go.F
 
     Examples
     --------
-    >>> import pcexplore as pcx
     >>> records = pcx.run_sources(["paper:1"], "akella,importance")
     >>> predicted_against_true(records, truth="importance").data[-1].name
     'Akella'
@@ -98,7 +95,6 @@ def error_by_case(records: Sequence[Record], truth: str = "mc") -> go.Figure:
 
     Examples
     --------
-    >>> import pcexplore as pcx
     >>> records = pcx.run_sources(["paper:1"], "akella,importance")
     >>> len(error_by_case(records, truth="importance").data)
     1
@@ -128,7 +124,6 @@ def run_times(records: Sequence[Record]) -> go.Figure:
 
     Examples
     --------
-    >>> import pcexplore as pcx
     >>> run_times(pcx.run_sources(["paper:1"], "akella")).data[0].name
     'Akella'
     """
@@ -156,7 +151,6 @@ def share_within(records: Sequence[Comparison]) -> go.Figure:
 
     Examples
     --------
-    >>> import pcexplore as pcx
     >>> figure = share_within(pcx.compare(["gamma", "beta"], "paper:1", lead="1h"))
     >>> [trace.name for trace in figure.data]
     ['gamma', 'beta']

@@ -10,15 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import plotly.graph_objects as go
 
-from ..arrays import Array
 from ..checks import NotApplicable, WrongType, positive, quoted
 from ..encounter.cloud import cloud_of
 from ..encounter.maps import linear_miss
 from ..methods import burns, importance
 from ..methods.dilution import maximum_pc
-from ..methods.estimate import NEGLIGIBLE
-from ..methods.verdict import TOLERANCE
-from ..orbits.frames import plane_normal_to
+from ..numerics import NEGLIGIBLE, TINY, TOLERANCE, Array
 from ..orbits.kepler import period_s
 from ..scenario.burn import burn_time_s
 from ..scenario.model import Scenario, require_scenario
@@ -128,7 +125,7 @@ def _contour(name: str, pc: Array, level: float, colour: str, dash: str) -> styl
     return {
         "type": "contour",
         "name": name,
-        "z": np.log10(np.maximum(pc, 1e-300)).T,  # Pc is nearly a parabola on this scale, so it interpolates well.
+        "z": np.log10(np.maximum(pc, TINY)).T,  # Pc is nearly a parabola on this scale, so it interpolates well.
         "autocontour": False,
         "contours": {"coloring": "none", "start": math.log10(level), "end": math.log10(level)},
         "line": {"color": colour, "width": 1.2, "dash": dash},
@@ -139,7 +136,7 @@ def _contour(name: str, pc: Array, level: float, colour: str, dash: str) -> styl
 
 def _first_safe(delta_v: Array, pc: Array, target: float) -> Array:
     """At each time, where Pc first reaches the target along `delta_v`, which starts at zero. NaN if it never does."""
-    excess = np.log(np.maximum(pc, 1e-300) / target)
+    excess = np.log(np.maximum(pc, TINY) / target)
     rows, safe = np.arange(len(pc)), np.argmax(excess <= 0, axis=1)
     last = np.maximum(safe - 1, 0)
     share = excess[rows, last] / np.where(safe > 0, excess[rows, last] - excess[rows, safe], np.inf)
@@ -205,8 +202,7 @@ def _read(scenario: Scenario) -> _Message:
     with suppress(NotApplicable):
         peak = maximum_pc(scenario)
         greatest = peak.pc, peak.estimate.trusted, peak.diluted
-        _, velocity, jacobian = linear_miss(cloud_of(scenario))
-        in_plane = plane_normal_to(velocity) @ jacobian
+        _, in_plane = linear_miss(cloud_of(scenario)).in_plane()
         deviations = np.sqrt(np.maximum(np.linalg.eigvalsh(in_plane @ in_plane.T), 0))[::-1].tolist()
     pc, stated = (math.nan if value is None else value for value in (estimate.pc, scenario.stated_pc))
     days = (scenario.time_to_tca_s or 0.0) / 86400

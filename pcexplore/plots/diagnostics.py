@@ -6,10 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
 from ..density.base import Density
 from ..methods import METHODS, TRUTH
-from ..methods.estimate import NEGLIGIBLE
+from ..numerics import NEGLIGIBLE, Array
 from . import style
 from .frame import OUT_OF_REACH
 from .style import COLOURS, Chart

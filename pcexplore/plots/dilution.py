@@ -6,27 +6,23 @@ Pc is low because little is known, and better tracking could raise it.
 
 from __future__ import annotations
 
-import math
 from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 import plotly.graph_objects as go
 
-from ..arrays import Array
 from ..checks import NotApplicable
 from ..encounter.cloud import cloud_of
 from ..methods import METHODS, TRUTH, dilution, probability
 from ..methods.dilution import MaximumPc
-from ..methods.estimate import NEGLIGIBLE
-from ..methods.verdict import TOLERANCE
+from ..methods.importance import reliable_pc
+from ..numerics import NEGLIGIBLE, TINY, TOLERANCE, Array
 from ..scenario.model import Scenario
 from . import style
 from .style import Chart, label, titled
 
-_AGREEMENT = 0.15  # The 2D Pc must be this close to a sampled one, which is several times the sampling error.
 _MATTERS = 0.1  # Samples below this share of the greatest Pc do not decide where the peak is.
-_SURE = 0.99  # A greatest Pc above this means that the nominal paths collide.
 _MARK = style.COLOURS["moments"]
 
 
@@ -47,22 +43,21 @@ def sweep(scenario: Scenario) -> Sweep:
     plane = None
     with suppress(NotApplicable):
         plane = dilution.maximum_pc(scenario)
-    truth = probability(scenario, TRUTH)
-    own_pc = truth.pc if truth.trusted and truth.pc is not None else math.nan
+    own_pc = reliable_pc(probability(scenario, TRUTH))
     if not cloud_of(scenario).laws:
         return Sweep(scenario, own_pc, np.empty(0), np.empty(0), None, None, False)
-    guess = plane.scale if plane and plane.pc < _SURE else scenario.scale
+    guess = plane.scale if plane and plane.pc < dilution.CERTAIN else scenario.scale
     scales, sampled = dilution.sampled_curve(scenario, guess)
     firm = np.nan_to_num(sampled)
     best = int(firm.argmax())
     if plane and firm[best]:
         flat = dilution.plane_curve(scenario, scales)
         matters = (np.fmax(flat, firm) > _MATTERS * firm[best]) & np.isfinite(sampled)
-        if np.allclose(flat[matters], firm[matters], rtol=_AGREEMENT, atol=0):
+        if np.allclose(flat[matters], firm[matters], rtol=TOLERANCE + dilution.SAMPLING_ERROR, atol=0):
             return Sweep(scenario, own_pc, scales, sampled, plane, (plane.scale, plane.pc), True)
     # A peak needs a firm, lower Pc on each side.
     sides = sampled[:best], sampled[best + 1 :]
-    is_peak = firm[best] > _SURE or all(np.isfinite(side).any() for side in sides)
+    is_peak = firm[best] > dilution.CERTAIN or all(np.isfinite(side).any() for side in sides)
     peak = max((own_pc if own_pc > 0 else 0, scenario.scale), (firm[best], scales[best]))[::-1]
     return Sweep(scenario, own_pc, scales, sampled, plane, peak if is_peak and firm[best] else None, False)
 
@@ -81,7 +76,7 @@ def remark(found: Sweep) -> str:
         return "No clear peak was found, so it is not known whether this case is diluted."
     (scale, pc), own = found.peak, found.scenario.scale
     near_peak = found.own_pc > (1 - TOLERANCE) * pc  # The peak is too flat to say on which side such a case lies.
-    if pc > _SURE:
+    if pc > dilution.CERTAIN:
         verdict = "not diluted" if near_peak else "diluted"
         return f"This case is {verdict}: the nominal paths collide, so smaller errors would take Pc to 1."
     if pc < NEGLIGIBLE:
@@ -101,7 +96,7 @@ def _curves(found: Sweep, low: float, high: float) -> list[style.Trace]:
     traces = [style.dots(truth.title, found.scales[firm], found.sampled[firm], truth.colour, 6, mode=mode)]
     if found.plane:
         scales = np.geomspace(low, high, 161)
-        flat = np.maximum(dilution.plane_curve(found.scenario, scales), 1e-300)
+        flat = np.maximum(dilution.plane_curve(found.scenario, scales), TINY)
         name = "Akella's 2D method" if found.plane_holds else "Akella (doubtful here)"
         traces.insert(0, style.curve(name, scales, flat, akella.colour, 2, akella.dash))
     return traces
@@ -153,7 +148,6 @@ def pc_against_scale(scenario: Scenario) -> go.Figure:
 
     Examples
     --------
-    >>> import pcexplore as pcx
     >>> pc_against_scale(pcx.load("paper:2", lead="1w")).layout.title.text
     'This case is not diluted: Pc peaks at about 2.3e-04, with errors 1.5 times larger.'
     """

@@ -7,15 +7,13 @@ Arrays have the shape (object, frame, coordinate, sample), less the axes that th
 """
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from .. import progress
-from ..arrays import Array
 from ..encounter.cloud import Cloud
+from ..numerics import Array
 from ..orbits.dynamics import propagate
 from ..orbits.kepler import MU, period_s
 from .passes import PARTED, Passes
@@ -39,35 +37,23 @@ class Orbits(NamedTuple):
     advance: Array  # The eccentric anomaly θ grows by this much from each frame to the next.
 
 
-@dataclass(frozen=True)
-class Shapes:
+class Shapes(NamedTuple):
     """Each cloud about its own nominal object, along the velocity and upwards."""
 
-    points_m: Array
+    in_view: Array  # These are the samples, with the view's edges at ±1.
     half_view_m: Array
     turn_radius_m: Array  # This is the nominal path's radius of curvature.
 
-    @cached_property
-    def in_view(self) -> Array:
-        """The points, with the view's edges at ±1."""
-        return self.points_m / self.half_view_m[..., None]
 
-
-@dataclass(frozen=True)
-class Pass:
+class Pass(NamedTuple):
     """Both clouds about the nominal primary, along its velocity and sideways or upwards."""
 
-    points_m: Array
+    in_view: Array  # These are the samples, with the view's edges at ±1.
     path_m: Array  # This is where the nominal secondary is.
     half_view_m: Array  # The view is centred between the two objects.
     near: Array  # It says whether each frame is worth showing in this view.
     from_above: bool
     to_scale: bool  # In a slow encounter the clouds lie side by side, and only a magnified view parts them.
-
-    @cached_property
-    def in_view(self) -> Array:
-        """The points, with the view's edges at ±1."""
-        return (self.points_m - self.path_m[..., None] / 2) / self.half_view_m[..., None]
 
 
 class Film(NamedTuple):
@@ -153,7 +139,8 @@ def _shapes(nominal: Array, axes: Array, offsets_m: Array, samples: Passes, radi
     r, v = nominal[..., :3], nominal[..., 3:]
     pull_across = MU * np.sum(r * axes[:, :, 1], axis=-1) / np.linalg.norm(r, axis=-1) ** 3
     # A view widens more slowly than its cloud, which otherwise would never seem to grow.
-    return Shapes(points, (1 + ROOM) * np.sqrt(so_far * ever), np.sum(v * v, axis=-1) / pull_across)
+    half_view = (1 + ROOM) * np.sqrt(so_far * ever)
+    return Shapes(points / half_view[..., None], half_view, np.sum(v * v, axis=-1) / pull_across)
 
 
 def _meeting(positions_m: Array, samples: Passes, radius_m: float, near: Array, brief: bool) -> Pass:
@@ -169,7 +156,7 @@ def _meeting(positions_m: Array, samples: Passes, radius_m: float, near: Array, 
         half_view[:] = half_view.max(axis=1, keepdims=True)
     else:  # Otherwise the view would widen and narrow with every orbit.
         half_view[:, 1] = half_view[near, 1].max()
-    return Pass(flat[..., 1:], path, half_view, near, from_above, brief)
+    return Pass((flat[..., 1:] - path[..., None] / 2) / half_view[..., None], path, half_view, near, from_above, brief)
 
 
 def _frame_times(cloud: Cloud, samples: Passes, size_m: float) -> tuple[Array, Array, int]:

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from ..arrays import Array
 from ..checks import choice, number
 from ..density.base import Density
 from ..density.moments import Moments
+from ..numerics import TINY, Array
 from . import style
 from .style import ROOM, VISIBLE
 
@@ -255,7 +255,7 @@ def choose_window(
     if tilted and frame.axes == "linear":
         edges = _before_it_soars(frame, typical, edges, tilted)
     heights = _heights(frame, typical, edges, tilted)
-    top = heights.max() if heights.max() > np.finfo(float).tiny else 1 / np.ptp(edges)
+    top = heights.max() if heights.max() > TINY else 1 / np.ptp(edges)
     if frame.axes == "linear":  # A curve may go negative, and often overshoots the highest bar.
         window = Window(frame, edges, -ROOM * top, (1 + 3 * ROOM) * top)
     else:
@@ -264,6 +264,6 @@ def choose_window(
             # Whole decades are taken, so that a better estimate of the probability seldom moves the axis.
             least = min(least, 10 ** np.floor(np.log10(probability / np.ptp(inside))))
         # One more decade shows a curve that falls below the lowest bar.
-        least = max(least / 10, top * OUT_OF_REACH**2, np.finfo(float).tiny)
+        least = max(least / 10, top * OUT_OF_REACH**2, TINY)
         window = Window(frame, edges, *style.with_room(least, top, log=True))
     return window if taylor is None or tilted or not taylor.size else _with_room_for(window, taylor)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from ..arrays import Array
 from ..encounter.cloud import cloud_of
+from ..numerics import Array
 from ..orbits.forces import EARTH_RADIUS_M
 from ..scenario.model import Scenario, require_scenario
 from . import style
@@ -168,7 +168,6 @@ def encounter_in_motion(scenario: Scenario) -> go.Figure:
 
     Examples
     --------
-    >>> import pcexplore as pcx
     >>> figure = encounter_in_motion(pcx.load("paper:2", lead="1h"))
     >>> figure.layout.sliders[0].steps[0].label
     '−60 min'

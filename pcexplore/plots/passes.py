@@ -8,7 +8,6 @@ import numpy as np
 import plotly.graph_objects as go
 from scipy import special
 
-from ..arrays import Array
 from ..checks import NotApplicable
 from ..encounter.cloud import Cloud, cloud_of
 from ..inputs import sobol
@@ -16,6 +15,7 @@ from ..inputs.laws import from_normals
 from ..methods import METHODS, probability, rate
 from ..methods.estimate import is_negligible, sentence
 from ..methods.importance import colliding_inputs
+from ..numerics import Array
 from ..orbits.dynamics import propagate
 from ..scenario.model import Scenario, require_scenario
 from . import style
@@ -179,7 +179,6 @@ def distance_against_time(scenario: Scenario) -> go.Figure:
 
     Examples
     --------
-    >>> import pcexplore as pcx
     >>> distance_against_time(pcx.load("paper:11")).layout.xaxis.title.text
     'Time from closest approach (min)'
     """

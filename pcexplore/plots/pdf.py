@@ -11,16 +11,15 @@ import numpy as np
 import plotly.graph_objects as go
 from numpy.typing import ArrayLike
 
-from ..arrays import Array
 from ..checks import NotApplicable
 from ..density.base import Density
 from ..density.tuning import Tally
 from ..encounter.cloud import cloud_of
-from ..methods import TRUTH, akella, probability, verdict
-from ..methods.estimate import ENOUGH_HITS, NEGLIGIBLE
-from ..methods.importance import tail_samples
+from ..importance.run import tail_samples
+from ..methods import TRUTH, akella, probability
 from ..methods.monte_carlo import LiveRun
 from ..methods.settings import Settings
+from ..numerics import ENOUGH_HITS, NEGLIGIBLE, TOLERANCE, Array
 from ..scenario.model import Scenario
 from . import style
 from .frame import (
@@ -180,12 +179,12 @@ def _verdict(region: Region, series: Density, truth: float | None) -> str:
     ours = region.probability(series)
     line = f"{region.symbol} is {style.probability_text(ours)} from the curve"
     if truth is None:
-        is_probability = -NEGLIGIBLE < ours < 1 + verdict.TOLERANCE
+        is_probability = -NEGLIGIBLE < ours < 1 + TOLERANCE
         return f"{line} (not checked)" if is_probability else style.alarm(f"{line}, which is impossible")
     if max(abs(ours), truth) < NEGLIGIBLE:
         return f"{line} and by sampling"
     line += f", {style.probability_text(truth)} by sampling"
-    return line if abs(ours - truth) <= verdict.TOLERANCE * truth else style.alarm(line)
+    return line if abs(ours - truth) <= TOLERANCE * truth else style.alarm(line)
 
 
 def _notes(window: Window, series: Density | None, truth: float | None) -> list[dict[str, Any]]:
@@ -268,7 +267,6 @@ def density(
 
     Examples
     --------
-    >>> import pcexplore as pcx
     >>> figure = density(pcx.density_from_moments([3, 12, 60, 360], "gamma"), threshold=1)
     >>> [trace.name for trace in figure.data]
     ['Below threshold', 'Reference distribution', '4 moments']
@@ -341,7 +339,6 @@ def distance_density(scenario: Scenario, series: Density, *, axes: str = "auto",
 
     Examples
     --------
-    >>> import pcexplore as pcx
     >>> scenario = pcx.load("example:routine")
     >>> estimate = pcx.probability(scenario, reference="gamma", tilt=1)
     >>> distance_density(scenario, estimate.density).layout.xaxis.title.text

@@ -14,7 +14,6 @@ import plotly.graph_objects as go
 from numpy.typing import ArrayLike
 
 from .. import steps
-from ..arrays import Array
 from ..checks import NotApplicable
 from ..density.joint import JointDensity, mixed_moments
 from ..density.moments import possible_count
@@ -25,7 +24,7 @@ from ..inputs.laws import typical_inputs
 from ..methods.estimate import sentence
 from ..methods.importance import most_probable
 from ..methods.settings import Settings
-from ..methods.verdict import TOLERANCE
+from ..numerics import TINY, TOLERANCE, Array
 from ..orbits.frames import plane_normal_to
 from ..scenario.model import Scenario
 from . import style
@@ -50,7 +49,7 @@ class PlaneView(NamedTuple):
 def _project(axes: Array, miss_m: Array) -> Array:
     """Lengths are kept: in a slow encounter each sample has its own plane, and a point in the disc must mean a hit."""
     flat = axes @ miss_m
-    return flat * np.linalg.norm(miss_m, axis=0) / np.maximum(np.linalg.norm(flat, axis=0), 1e-300)
+    return flat * np.linalg.norm(miss_m, axis=0) / np.maximum(np.linalg.norm(flat, axis=0), TINY)
 
 
 @lru_cache(maxsize=4)
@@ -207,7 +206,6 @@ def encounter_plane(scenario: Scenario, *, contours: bool = False) -> go.Figure:
 
     Examples
     --------
-    >>> import pcexplore as pcx
     >>> encounter_plane(pcx.load("example:curved")).layout.xaxis.title.text
     'Along the cloud (m)'
     """
@@ -232,7 +230,7 @@ def joint_density(
 
     Examples
     --------
-    >>> import heyoka as hy, pcexplore as pcx
+    >>> import heyoka as hy
     >>> from scipy import stats
     >>> x, v = hy.make_vars("x", "v")
     >>> joint = pcx.propagate([(x, v), (v, -x)], [stats.norm(1, 0.1), stats.norm(0, 0.2)], (x, v), time=1)

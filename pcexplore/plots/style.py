@@ -17,9 +17,8 @@ import numpy as np
 import plotly.graph_objects as go
 from numpy.typing import ArrayLike
 
-from ..arrays import Array
 from ..methods import METHODS
-from ..methods.estimate import NEGLIGIBLE
+from ..numerics import NEGLIGIBLE, Array
 
 Trace = dict[str, Any]
 

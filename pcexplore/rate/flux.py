@@ -15,22 +15,18 @@ import scipy
 from scipy import special
 
 from .. import progress
-from ..arrays import Array
 from ..encounter.cloud import Cloud
-from ..encounter.collisions import linearised_state, most_probable_collisions
+from ..encounter.collisions import TIMED_STEPS, linearised_state, miss_at_time, most_probable_collisions
 from ..encounter.surrogate import CHECKED_SAMPLES, Surrogate, on_surrogate
-from ..inputs.most_probable import BLUR, MAX_DEVIATIONS, principal_axes, sphere_point
+from ..inputs.most_probable import BLUR, MAX_DEVIATIONS, most_probable_points, principal_axes, sphere_point
 from ..inputs.sobol import scrambled_net
+from ..numerics import HUGE, NEGLIGIBLE_DEVIATIONS, Array
 from ..orbits import approach
 from . import sphere
 
-_SETTLED = 3e-3  # A model is settled once its inputs move by less than this many standard deviations.
-_FULL_STEPS, _MOST_STEPS = 6, 30  # After the first few, the steps are halved, in case they circle.
-_HOPELESS = 100 * MAX_DEVIATIONS  # A model that is still this far from the sphere after the full steps is given up.
 _LEAST_BLUR_M = 1e-5  # However small the radius, a cloud stays thicker than the rounding errors of a long flight.
 _PARTS = 3  # An interval of time is split into this many, both in the first mesh and when it is refined.
 _MOST_TIMES, _SHORTEST_S = 3000, 1e-9  # These end the refinement of a rate that is too noisy to resolve.
-_NEGLIGIBLE_FALL = 16.0  # A time is left out if the density's exponent is this far below its highest: 1e-7 of it.
 _RESOLVED_FALL = 3.0  # An interval over which the exponent changes by more than this could hide a peak.
 _TOLERANCE = 2e-4  # The trapezium rule's error on each interval, as a share of the whole, keeps the sum within 1%.
 _TIMES_AT_ONCE = 32  # The rules for this many times fit in the processor's cache.
@@ -56,8 +52,6 @@ class LinearModels(NamedTuple):
     velocity_mps: Array  # (times, 3)
     slopes_mps: Array  # (times, 3, inputs)
     deviations: Array  # (times,): from the mean to the sphere, negative inside, and infinite if there is no model
-    trend: Array  # (times,): the change of `deviations` per second
-    settled: Array  # (times,): whether the iteration has converged
 
     def rows(self, chosen: Array) -> "LinearModels":
         """The models at the chosen times."""
@@ -87,8 +81,13 @@ class LinearModels(NamedTuple):
         return rule, inward * special.ndtr(ratio) + spread * np.exp(-(ratio**2) / 2) / np.sqrt(2 * np.pi)
 
 
-def _linearised(cloud: Cloud, radius_m: float, time_s: Array, z: Array) -> tuple[LinearModels, Array]:
-    """The models about `z`, and the most probable inputs that each puts in the ball, along its principal axes."""
+def linear_models(cloud: Cloud, radius_m: float, time_s: Array, guess: Array) -> LinearModels:
+    """The model at each time, about the most probable inputs that collide then, or that come nearest to it.
+
+    The search for those starts from `guess`, which has the shape (times, inputs).
+    """
+    points = most_probable_points(miss_at_time(cloud), cloud.laws, guess.T, time_s, radius_m, TIMED_STEPS)[0]
+    z = np.array([point.z for point in points])
     state, jacobian = linearised_state(cloud, z.T, time_s)
     lost = np.isnan(jacobian.sum(axis=(1, 2)))
     state[lost], jacobian[lost] = radius_m, 0
@@ -96,39 +95,8 @@ def _linearised(cloud: Cloud, radius_m: float, time_s: Array, z: Array) -> tuple
     turn, sizes, directions = principal_axes(jacobian[:, :3])
     mean, velocity = (np.einsum("tij,tj->ti", turn, part) for part in (centre[:, :3], centre[:, 3:]))
     sigma, slopes = np.hypot(sizes, max(BLUR * radius_m, _LEAST_BLUR_M)), turn @ jacobian[:, 3:]
-    top = sphere_point(mean, sigma, radius_m)
-    # The sphere comes closer as fast as the inputs that touch it move towards its centre.
-    touching = -top.multiplier[:, None] * sizes * top.point
-    moving = velocity + np.einsum("tik,tjk,tj->ti", slopes, directions, touching)
-    trend = np.sum(top.point * moving, axis=1) / np.linalg.norm(sigma * top.point, axis=1)
-    deviations = np.where(lost, np.inf, top.deviations)
-    models = LinearModels(time_s, z, turn, mean, sizes, sigma, directions, velocity, slopes, deviations, trend, lost)
-    return models, top.inputs(sizes)
-
-
-def linear_models(cloud: Cloud, radius_m: float, time_s: Array, guess: Array) -> LinearModels:
-    """At each time, move from `guess` to the most probable colliding inputs of the linear model, and repeat.
-
-    This is the Gauss-Newton method of `most_probable_points`, but it also keeps the times at which nothing can collide,
-    since their distance from the sphere shows where a peak may hide.
-    """
-    found, by_axis = _linearised(cloud, radius_m, time_s.copy(), guess.copy())
-    models, active = found, np.arange(time_s.size)
-    for iteration in range(_MOST_STEPS):
-        progress.tick()
-        # Each axis is limited by itself: a thin one that is far out must not hold back the move along the cloud.
-        step = np.einsum("ti,tik->tk", np.clip(by_axis, -MAX_DEVIATIONS, MAX_DEVIATIONS), models.directions) - models.z
-        late = iteration >= _FULL_STEPS
-        hopeless = (np.abs(by_axis[:, 0]) > 2 * MAX_DEVIATIONS) | (late & (models.deviations > _HOPELESS))
-        going = ~(models.settled | hopeless | (np.linalg.norm(step, axis=1) < _SETTLED))
-        found.settled[active] = ~going
-        active, z = active[going], (models.z + (step / 2 if late else step))[going]
-        if not active.size:
-            break
-        models, by_axis = _linearised(cloud, radius_m, time_s[active], z)
-        for whole, part in zip(found, models, strict=True):
-            whole[active] = part
-    return found
+    deviations = np.where(lost, np.inf, sphere_point(mean, sigma, radius_m).deviations)
+    return LinearModels(time_s, z, turn, mean, sizes, sigma, directions, velocity, slopes, deviations)
 
 
 class Entries(NamedTuple):
@@ -161,8 +129,7 @@ class Flux:
         with np.errstate(over="ignore"):
             curve = scipy.interpolate.PchipInterpolator(self.time_s, self.rate / peak)
         self.count = self.at_start + peak * float(curve.integrate(*self.time_s[[0, -1]]))
-        astray = ~self.models.settled & self._matters(self.models.deviations)
-        self.converged = not coarse.size and not astray.any()
+        self.converged = not coarse.size
 
     @property
     def time_s(self) -> Array:
@@ -193,7 +160,7 @@ class Flux:
     def _matters(self, deviations: Array) -> Array:
         """Whether the density on the sphere is within reach of its highest so far."""
         least = min(np.abs(self.models.deviations).min(), MAX_DEVIATIONS)
-        return deviations**2 < least**2 + 2 * _NEGLIGIBLE_FALL
+        return deviations**2 < least**2 + NEGLIGIBLE_DEVIATIONS**2
 
     def _rates(self, models: LinearModels) -> Array:
         rates, wanted = np.zeros(models.time_s.size), np.flatnonzero(self._matters(models.deviations))
@@ -205,14 +172,9 @@ class Flux:
 
     def _coarse(self) -> Array:
         """For each interval, whether it may hide a peak, or the rate bends too much on it."""
-        length, signed = np.diff(self.time_s), np.minimum(self.models.deviations, 1e100)
-        size, trend = np.abs(signed), np.sign(signed) * self.models.trend
-        low, high = np.minimum(size[:-1], size[1:]), np.maximum(size[:-1], size[1:])
-        # A valley of the deviations is no deeper than where the tangents at its two ends cross.
-        valley = (trend[:-1] < 0) & (trend[1:] > 0)
-        crossing_s = (size[:-1] - size[1:] + trend[1:] * length) / np.where(valley, np.diff(trend), 1)
-        floor = size[:-1] + trend[:-1] * np.clip(crossing_s, 0, length)
-        low = np.where(valley, np.clip(floor, 0, low), low) * (signed[:-1] * signed[1:] > 0)
+        length, signed = np.diff(self.time_s), np.minimum(self.models.deviations, HUGE)
+        low, high = np.sort(np.abs([signed[:-1], signed[1:]]), axis=0)
+        low *= signed[:-1] * signed[1:] > 0  # Where the sign changes, the cloud's centre crosses the sphere.
         hidden = self._matters(low) & (high**2 - low**2 > 2 * _RESOLVED_FALL)
 
         # The trapezium rule's error on an interval of length h is h³ |rate″| / 12.

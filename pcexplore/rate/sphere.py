@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..arrays import Array
-from ..inputs.most_probable import NEGLIGIBLE_DEVIATIONS, SpherePoint, sphere_point
+from ..inputs.most_probable import SpherePoint, sphere_point
+from ..numerics import NEGLIGIBLE_DEVIATIONS, Array
 
 _NODES = 14  # This many in latitude and in longitude, in each octant, integrate the density to about 0.1%.
 _OCTANTS = np.array(list(product((1.0, -1.0), repeat=3)))

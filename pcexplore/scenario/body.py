@@ -16,23 +16,9 @@ _LEAST_SIDEWAYS_MPS = 1.0  # with less, the orbit has no plane to speak of
 
 @dataclass(frozen=True)
 class Body:
-    """An object's inertial state at closest approach, and its uncertainty at the initial time.
+    """An object's inertial state at closest approach, and its uncertainty at the initial time."""
 
-    Attributes
-    ----------
-    state_m_mps : tuple of 6 floats
-        Position (m), then velocity (m/s).
-    uncertainty : Uncertainty
-    name : str
-
-    Examples
-    --------
-    >>> import pcexplore as pcx
-    >>> pcx.load("example:routine").primary.name
-    'EXAMPLE SAT 1'
-    """
-
-    state_m_mps: tuple[float, ...]
+    state_m_mps: tuple[float, ...]  # The position in m, and then the velocity in m/s.
     uncertainty: Uncertainty
     name: str = field(default="", compare=False)
 

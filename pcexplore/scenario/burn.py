@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array
 from ..checks import NotApplicable, lead_seconds, lead_text, number
 from ..inputs.laws import all_normal
+from ..numerics import Array
 from ..orbits import approach, kepler, scan
 from ..orbits.dynamics import Motion, transition
 from ..orbits.forces import EARTH_RADIUS_M

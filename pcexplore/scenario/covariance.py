@@ -8,15 +8,13 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..arrays import Array
+from ..numerics import FLOAT_NOISE, Array
 from ..orbits.kepler import MU
 from .body import Body
-from .uncertainty import SINGULAR, Uncertainty, correlation, factor, symmetric_root, with_laws
+from .uncertainty import PRINTING_ERROR, SINGULAR, Uncertainty, correlation, factor, symmetric_root, with_laws
 
 _UNCORRELATED = 1e-3  # in a real covariance, along-track position and radial velocity are near −1
 _USUAL_SHORTFALL = 0.03  # a long real covariance holds the turn of the velocity to about 1%
-_FLOAT_NOISE = 1e-13  # of the largest eigenvalue of position
-_VELOCITY_ROUNDING = 1e-6  # an eigenvalue of the correlation this far below zero is not worth a note
 
 
 def velocity_response(state: Array) -> Array:
@@ -97,13 +95,13 @@ def fault(uncertainty: Uncertainty) -> str:
     """
     covariance = uncertainty.covariance_rtn
     least, _, largest = np.linalg.eigvalsh(covariance[:3, :3])
-    if least < -_FLOAT_NOISE * largest:
+    if least < -FLOAT_NOISE * largest:
         return (
             f"its position part is indefinite, with an eigenvalue of {least:.4g} m². "
             "Its negative variances are set to zero, so Pc may be far off."
         )
     stray = np.any(covariance[uncertainty.deviations == 0])
-    if stray or np.linalg.eigvalsh(correlation(uncertainty))[0] < -_VELOCITY_ROUNDING:
+    if stray or np.linalg.eigvalsh(correlation(uncertainty))[0] < -PRINTING_ERROR:
         return "its negative variances are set to zero."
     return ""
 
@@ -124,7 +122,7 @@ def without_rounding(covariance: Array, rounding: Array) -> Array:
     for count in (3, 6):  # position alone first: velocity's digits do not excuse it
         values, vectors = np.linalg.eigh(scaled[:count, :count])
         reach = np.abs(vectors).T @ slack[:count, :count] @ np.abs(vectors)
-        if np.any(values < -np.diag(reach) - _FLOAT_NOISE):
+        if np.any(values < -np.diag(reach) - FLOAT_NOISE):
             return covariance
     root, _ = factor(uncertainty)
     return root @ root.T

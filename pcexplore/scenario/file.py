@@ -14,6 +14,7 @@ from .. import checks
 from ..checks import choice, number, positive, quoted
 from ..inputs import laws
 from ..inputs.distributions import scipy_name
+from ..numerics import FLOAT_NOISE
 from ..orbits.dynamics import propagate
 from ..orbits.forces import FORCE_MODELS
 from ..orbits.frames import rtn_to_inertial
@@ -21,7 +22,6 @@ from .body import ROLES, Body, bound_state
 from .uncertainty import Uncertainty, finite_array, symmetric, with_laws
 
 FORMAT = 1
-_ROTATION_NOISE = 1e-15  # of the largest variance: what turning to inertial axes and back leaves
 _TEXT_KEYS = ("name", "notes", "origin", "event")
 _KEYS = {
     "format", "name", "radius_m", "lead_s", "half_window_s", "scale", "dynamics", "coordinates", "correlated",
@@ -152,7 +152,8 @@ def _read_body(role: str, content: dict[str, Any], lead_s: float, scale: float, 
     inertial = symmetric(f"{role}: covariance", _required(content, "covariance", role))
     covariance = rotation.T @ inertial @ rotation
     variances = np.abs(np.diag(covariance)).reshape(2, 3)
-    noise = (variances < _ROTATION_NOISE * variances.max(axis=1, keepdims=True)).ravel()
+    # Turning to inertial axes and back leaves a trace of variance on an axis that had none.
+    noise = (variances < FLOAT_NOISE * variances.max(axis=1, keepdims=True)).ravel()
     covariance[noise] = covariance[:, noise] = 0
     shared = content.get("shared_error")
     if shared is not None:

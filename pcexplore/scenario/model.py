@@ -69,7 +69,6 @@ class Scenario:
 
     Examples
     --------
-    >>> import pcexplore as pcx
     >>> pcx.load("example:routine")
     <Scenario 'example:routine': miss 151.2 m at 11317 m/s, radius 15 m, lead 0s, normal × 1>
     """
@@ -213,7 +212,6 @@ class Scenario:
 
         Examples
         --------
-        >>> import pcexplore as pcx
         >>> pcx.load("paper:1").vary(lead="1h", radius=50).lead_s
         3600.0
         """
@@ -272,7 +270,6 @@ class Scenario:
 
         Examples
         --------
-        >>> import pcexplore as pcx
         >>> scenario = pcx.load("example:routine")
         >>> round(scenario.miss_distance_m), round(scenario.with_burn(-0.01, before="12h").miss_distance_m)
         (151, 986)
@@ -303,7 +300,6 @@ class Scenario:
         Examples
         --------
         >>> import tempfile
-        >>> import pcexplore as pcx
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     pcx.load("paper:1", radius=50).save(f"{folder}/wide.json")
         ...     pcx.load(f"{folder}/wide.json").radius_m

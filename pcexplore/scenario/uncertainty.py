@@ -1,5 +1,6 @@
 """One object's uncertainty at the initial time, in its own radial, transverse and normal axes."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
@@ -7,15 +8,14 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array
 from ..checks import WrongType, quoted
 from ..inputs.distributions import Distribution
 from ..inputs.laws import NORMAL, Law, from_scipy, named
+from ..numerics import FLOAT_NOISE, Array
 
-_LARGEST = 1e30  # products of a few such numbers still fit a float
-_ASYMMETRY = 1e-6  # of a correlation: what printing few digits can cause
-_FLOAT_NOISE = 1e-14  # of a matrix's largest term: what rotating it can cause
-SINGULAR = 1e-7  # a direction with this share of a deviation is taken to have none
+LARGEST_TERM = 1e30  # The product of a few such numbers is still a float.
+PRINTING_ERROR = 1e-6  # A file that is printed from single precision can move a correlation by this much.
+SINGULAR = math.sqrt(FLOAT_NOISE)  # A direction with this share of a deviation has only a rounding error for variance.
 
 
 def finite_array(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Array:
@@ -25,7 +25,7 @@ def finite_array(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Array:
     except ValueError:  # rows of different lengths
         array = np.zeros(0)
     numeric = array.dtype.kind in "iuf"
-    if not numeric or array.shape != shape or not np.all(np.abs(array) < _LARGEST):
+    if not numeric or array.shape != shape or not np.all(np.abs(array) <= LARGEST_TERM):
         fault = ValueError if numeric else WrongType
         raise fault(f"{name} must be {'×'.join(map(str, shape))} finite numbers, not {quoted(values)}")
     return array.astype(float)
@@ -151,7 +151,7 @@ def symmetric(name: str, values: ArrayLike) -> Array:
     """A 6×6 matrix, if it is symmetric but for rounding."""
     matrix = finite_array(name, values, (6, 6))
     size = np.sqrt(np.abs(np.outer(np.diag(matrix), np.diag(matrix))))
-    if np.any(np.abs(matrix - matrix.T) > _ASYMMETRY * size + _FLOAT_NOISE * np.abs(matrix).max()):
+    if np.any(np.abs(matrix - matrix.T) > PRINTING_ERROR * size + FLOAT_NOISE * np.abs(matrix).max()):
         raise ValueError(f"{name} must be symmetric")
     return (matrix + matrix.T) / 2
 

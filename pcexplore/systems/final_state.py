@@ -8,12 +8,12 @@ from typing import Any
 import heyoka as hy
 import numpy as np
 
-from ..arrays import Array
 from ..checks import MAX_VARIABLES, ORDERS, NotApplicable, choice, number, whole_number
 from ..density import moments as quadrature
 from ..density.moments import Moments, Quantity
 from ..inputs import laws
 from ..inputs.distributions import require_continuous
+from ..numerics import Array
 from ..taylor import flow
 from ..taylor.algebra import Polynomial, algebra, compose
 from ..taylor.event import onto_event, time_series

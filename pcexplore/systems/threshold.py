@@ -13,19 +13,18 @@ import numpy as np
 from scipy import special
 
 from .. import progress
-from ..arrays import Array
 from ..checks import NotApplicable
-from ..density.moments import ROUNDING
 from ..density.nodes import BLOCK, Accuracy, Nodes, refined
 from ..inputs import sobol
 from ..inputs.laws import Law, from_normals
+from ..numerics import MOST_STEPS, ROUNDING, Array
 from ..taylor.algebra import Polynomial
 from ..taylor.evaluation import at_points
 
 _WIDENING = 1.5  # The nodes have this many times the tilted covariance, since high moments come from further out.
 # Changes of the strength, times the deviation of the tilted x. A step keeps over half of the nodes effective.
 _STEP, _ARRIVED = 0.7, 0.05
-_STEPS, _EXPANSIONS = 150, 24  # These only end a search that has no answer: either reaches far beyond 1e-300.
+_EXPANSIONS = 24  # This only ends a search that has no answer, since so many maps reach far beyond 1e-300.
 # The tilted mean may be this many deviations from the origin of the Taylor map: at the end, and on the way there.
 _NEAR_ORIGIN, _FAR_FROM_ORIGIN = 0.5, 3.0
 _ACCURACY = Accuracy(0.002, BLOCK, 2**16)  # A node costs only one polynomial, so the rule can be fine.
@@ -110,7 +109,7 @@ class Quadrature:
 
 def _steps_on_one_map(rule: Rule, remaining: Callable[[Nodes], float]) -> Rule:
     """These stop early once the inputs have left the origin of the map far behind."""
-    for _ in range(_STEPS):
+    for _ in range(MOST_STEPS):
         progress.tick()
         nodes = rule.nodes(0, BLOCK)
         if not nodes.std > ROUNDING * abs(nodes.mean):

@@ -8,7 +8,7 @@ from typing import Any
 import heyoka as hy
 import numpy as np
 
-from ..arrays import Array
+from ..numerics import Array
 from .algebra import Algebra, Polynomial, algebra
 
 _BLOCK = 4096  # The monomials of this many points stay in the processor's cache.

@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 
 from .. import progress
-from ..arrays import Array
+from ..numerics import ROUNDING, Array
 from .algebra import Polynomial, algebra
 
 System = Sequence[tuple[hy.expression, hy.expression]]
@@ -53,7 +53,9 @@ def event_time(system: System, state: Array, event: Any, direction: int, limit: 
     """When `event` first crosses zero after the start: upwards (1), downwards (−1) or either way (0)."""
     way = {1: hy.event_direction.positive, -1: hy.event_direction.negative, 0: hy.event_direction.any}[direction]
     # A trajectory that starts on the event, as a ball does on the ground, has not reached it yet.
-    stop = hy.t_event(event, direction=way, callback=lambda integrator, _: abs(integrator.time) <= 1e-12 * abs(limit))
+    stop = hy.t_event(
+        event, direction=way, callback=lambda integrator, _: abs(integrator.time) <= ROUNDING * abs(limit)
+    )
     integrator = hy.taylor_adaptive(list(system), list(map(float, state)), t_events=[stop], compact_mode=True)
     # A short step leaves it behind: heyoka can take a later crossing in the same step for that one.
     outcome = integrator.propagate_until(1e-9 * limit)[0]

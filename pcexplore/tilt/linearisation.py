@@ -15,8 +15,8 @@ import numpy as np
 from scipy import special
 
 from .. import progress
-from ..arrays import Array
 from ..inputs.laws import NORMAL, Z_LIMIT, Law
+from ..numerics import TINY, Array
 from .motion import RelativeMotion
 
 # A distribution whose moments end below this order is treated as heavy-tailed. It is what the usual 8 moments of D²
@@ -124,7 +124,7 @@ def models_over_time(motion: RelativeMotion, strength: float) -> LinearModels:
         return first
     # Start with even steps through the most probable pass, then steps that triple, and the knots of the maps.
     low, high = motion.span
-    crossing_s = min(1 / max(first.speed[0], 1e-300), high - low)
+    crossing_s = min(1 / max(first.speed[0], TINY), high - low)
     steps = np.append(np.arange(1.0, 9), 8 * 3.0 ** np.arange(1, 12)) * 0.9 * _SPACING * crossing_s
     times = np.concatenate([motion.origin_time - steps, motion.origin_time + steps, motion.knots, motion.span])
     times = np.setdiff1d(times[(low <= times) & (times <= high)], first.time)

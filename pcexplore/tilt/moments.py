@@ -7,17 +7,16 @@ moves geometrically:  mean = E[D²]^(1 − tilt) · (R²)^tilt.
 import numpy as np
 
 from .. import progress
-from ..arrays import Array
 from ..density.ladder import other_rungs
-from ..density.moments import Moments, Quantity
+from ..density.moments import Moments
 from ..density.nodes import BLOCK, Accuracy, Nodes, refined
 from ..density.references.linearised import Linearised
 from ..encounter.cloud import Cloud, cloud_of
 from ..encounter.collisions import most_probable_collisions
 from ..encounter.surrogate import surrogate_of
 from ..inputs.laws import NORMAL, from_normals
+from ..numerics import HUGE, TINY, Array
 from ..scenario.model import Scenario
-from ..taylor.algebra import algebra
 from .linearisation import HEAVY_TAIL, linearise
 from .motion import RelativeMotion
 from .quadrature import Rule
@@ -104,7 +103,7 @@ def _first_strength(motion: RelativeMotion, target: float) -> float:
     Across the velocity, an axis with miss m and deviation s adds  s²/(1 + 2λs²) + m²/(1 + 2λs²)²  to that mean.
     """
     (offset,), (jacobian,), (velocity,) = linearise(motion, motion.origin[None], np.array([motion.origin_time]))
-    across = np.eye(3) - np.outer(velocity, velocity) / (velocity @ velocity + 1e-300)
+    across = np.eye(3) - np.outer(velocity, velocity) / (velocity @ velocity + TINY)
     left, sizes, _ = np.linalg.svd(across @ jacobian, full_matrices=False)
     misses = left.T @ across @ offset
 
@@ -162,11 +161,10 @@ def linearised(nodes: Nodes) -> Linearised:
     """
     weights, miss = nodes.weights, nodes.vectors
     flat = np.linalg.eigh(miss * weights @ miss.T)[1][:, 1:].T @ miss
-    flat *= np.sqrt(nodes.x / np.maximum(np.sum(flat**2, axis=0), 1e-300))  # A slow miss leaves the plane.
+    flat *= np.sqrt(nodes.x / np.maximum(np.sum(flat**2, axis=0), TINY))  # A slow miss leaves the plane.
     mean = flat @ weights
     variances, axes = np.linalg.eigh((flat - mean[:, None]) * weights @ (flat - mean[:, None]).T)
-    components = map(algebra(2, 1).affine, mean, axes * np.sqrt(np.maximum(variances, 0)))
-    return Linearised(Quantity(tuple(components), (NORMAL, NORMAL), squared=True))
+    return Linearised(mean, axes * np.sqrt(np.maximum(variances, 0)), (NORMAL, NORMAL))
 
 
 def mapped_and_true(scenario: Scenario, order: int, strength: float) -> tuple[Array, Array, Array]:
@@ -176,10 +174,10 @@ def mapped_and_true(scenario: Scenario, order: int, strength: float) -> tuple[Ar
     y, _, log_weights = Rule(motion, strength).inputs(0, _PILOT)
     mapped_m = np.linalg.norm(motion.closest_approach(y).miss, axis=0)
     true_m = surrogate_of(cloud).closest_approach(y[: len(cloud.laws)]).distance_m
-    return mapped_m, np.nan_to_num(true_m, nan=1e100), np.exp(log_weights)  # An unbound orbit counts as far away.
+    return mapped_m, np.nan_to_num(true_m, nan=HUGE), np.exp(log_weights)  # An unbound orbit counts as far away.
 
 
 def map_error_m(scenario: Scenario, order: int, strength: float) -> float:
     """The error of the Taylor maps in the least distance that 5% of the nodes of a tilt exceed."""
     mapped_m, true_m, _ = mapped_and_true(scenario, order, strength)
-    return float(np.quantile(np.where(true_m < 1e100, np.nan_to_num(np.abs(mapped_m - true_m)), 0), 0.95))
+    return float(np.quantile(np.where(true_m < HUGE, np.nan_to_num(np.abs(mapped_m - true_m)), 0), 0.95))

@@ -11,16 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import progress
-from ..arrays import Array
 from ..encounter.cloud import Cloud
 from ..encounter.maps import object_states
 from ..inputs.laws import NORMAL
+from ..numerics import CACHED_POINTS, Array
 from ..taylor.algebra import algebra
 from ..taylor.evaluation import monomials
 from ..taylor.event import by_time_power
 
 _COVERED_DEVIATIONS = 10.0  # The maps of a brief pass cover this many deviations of its time: all but 1e-23 of it.
-_BLOCK = 512  # Paths are evaluated this many at a time, so that their monomials stay in the processor's cache.
 _NEWTON_STEPS = 8  # Two or three are usual. The limit ends the search on a path whose distance hardly varies.
 _MOST_COLLISION_KNOTS = 4  # A slow encounter can collide at any time, and each map costs milliseconds.
 _LEAST_KNOT_GAP = 0.2  # A knot of the grid that is within this share of its spacing from a collision adds nothing.
@@ -55,37 +54,24 @@ class RelativeMotion:
 
     def at(self, y: Array, times: Array) -> tuple[Array, Array]:
         """The position and velocity of each path, at its own time."""
-        knots = self._nearest_knots(times)
+        knots = np.searchsorted((self.knots[:-1] + self.knots[1:]) / 2, times)  # the nearest to each time
         position, velocity, _ = _horner(self._series(knots, y), times - self.knots[knots])
         return position, velocity
 
-    def closest_approach(self, y: Array, ceiling: float = math.inf) -> Minimum:
-        """Each path's least distance, by Newton's method from every knot that is nearer than its neighbours.
-
-        A rise in |r|² counts towards the curvature only up to `ceiling`.
-        """
-        several = self.knots.size > 1
-        squares = self._squares_at_knots(y) if several else np.zeros((1, y.shape[1]))
+    def closest_approach(self, y: Array) -> Minimum:
+        """Each path's least distance, by Newton's method from every knot that is nearer than its neighbours."""
+        squares = self._squares_at_knots(y) if self.knots.size > 1 else np.zeros((1, y.shape[1]))
         around = np.pad(squares, ((1, 1), (0, 0)), constant_values=np.inf)
         knots, paths = np.nonzero(~((squares > around[:-2]) | (squares > around[2:])))
-        found = self._minima(y[:, paths], knots, self.knots[knots])
-
-        # A map is best near its own knot. Where Newton's method has left that, the next map takes over.
-        moved = np.flatnonzero(self._nearest_knots(found.time) != knots)
-        if moved.size:
-            again = self._minima(y[:, paths[moved]], self._nearest_knots(found.time[moved]), found.time[moved])
-            for whole, part in zip(found, again, strict=True):
-                whole[..., moved] = part
+        # Each search stays on its own knot's map, and goes no further than the knots on either side.
+        limits, start = np.concatenate([[self.span[0]], self.knots, [self.span[1]]]), self.knots[knots]
+        found = _newton(self._series(knots, y[:, paths]), limits[knots] - start, limits[knots + 2] - start)
+        found = found._replace(time=np.clip(start + found.time, *self.span))
 
         # Sort the minima by path and then by distance, and keep the first of each path.
         order = np.lexsort((np.sum(found.miss**2, axis=0), paths))
         best = order[np.diff(paths[order], prepend=-1) > 0]
-        time, miss, slope, curvature = (part[..., best] for part in found)
-        if several:  # A slow path may bend away faster than it does at its least distance.
-            delays = np.abs(self.knots[:, None] - time)
-            rises = np.minimum(squares - np.sum(miss**2, axis=0), ceiling) - slope * delays
-            curvature = np.fmax(curvature, np.max(rises / np.maximum(delays, np.diff(self.knots).min()) ** 2, axis=0))
-        return Minimum(time, miss, slope, curvature)
+        return Minimum(*(part[..., best] for part in found))
 
     def _map(self, time_s: float) -> Array:
         """Coefficients with the shape (powers of δt, 3, monomials): the primary's monomials, then the secondary's."""
@@ -131,24 +117,18 @@ class RelativeMotion:
         series = np.empty((self._order + 1, 3, knots.size))
         for knot in np.unique(knots):
             paths, matrix = np.flatnonzero(knots == knot), self._maps[knot].reshape(3 * (self._order + 1), -1)
-            for start in range(0, paths.size, _BLOCK):
-                some = paths[start : start + _BLOCK]
+            for start in range(0, paths.size, CACHED_POINTS):
+                some = paths[start : start + CACHED_POINTS]
                 series[..., some] = (matrix @ self._monomials(y[:, some])).reshape(self._order + 1, 3, -1)
         return series
-
-    def _nearest_knots(self, times: Array) -> Array:
-        return np.searchsorted((self.knots[:-1] + self.knots[1:]) / 2, times)
-
-    def _minima(self, y: Array, knots: Array, times: Array) -> Minimum:
-        """Go downhill from these times, on these knots' maps, no further than the knots on either side."""
-        limits, zero = np.concatenate([[self.span[0]], self.knots, [self.span[1]]]), self.knots[knots]
-        found = _newton(self._series(knots, y), times - zero, limits[knots] - zero, limits[knots + 2] - zero)
-        return found._replace(time=np.clip(found.time + zero, *self.span))
 
     def _squares_at_knots(self, y: Array) -> Array:
         """|r|², with the shape (knots, paths)."""
         matrix = self._maps[:, 0].reshape(3 * self.knots.size, -1)
-        blocks = [matrix @ self._monomials(y[:, start : start + _BLOCK]) for start in range(0, y.shape[1], _BLOCK)]
+        blocks = [
+            matrix @ self._monomials(y[:, start : start + CACHED_POINTS])
+            for start in range(0, y.shape[1], CACHED_POINTS)
+        ]
         return np.sum(np.hstack(blocks).reshape(self.knots.size, 3, -1) ** 2, axis=1)
 
 
@@ -172,8 +152,9 @@ def _horner(series: Array, delay: Array) -> tuple[Array, Array, Array]:
     return position, velocity, acceleration
 
 
-def _newton(series: Array, delay: Array, earliest: Array, latest: Array) -> Minimum:
+def _newton(series: Array, earliest: Array, latest: Array) -> Minimum:
     """Where r·v = 0 between two delays, or the end towards which the distance falls."""
+    delay = np.zeros(earliest.size)
     for _ in range(_NEWTON_STEPS):
         position, velocity, acceleration = _horner(series, delay)
         closing, speed2 = np.sum(position * velocity, axis=0), np.sum(velocity**2, axis=0)

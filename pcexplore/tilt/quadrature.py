@@ -20,12 +20,12 @@ import math
 import numpy as np
 from scipy import linalg, special
 
-from ..arrays import Array
 from ..density.nodes import Nodes
 from ..inputs import sobol
 from ..inputs.laws import NORMAL, Law, all_normal
 from ..inputs.most_probable import TruncatedNormal
-from .linearisation import NEGLIGIBLE_LOG, gaussian_approximation, models_over_time
+from ..numerics import HUGE, TINY, Array
+from .linearisation import gaussian_approximation, models_over_time
 from .motion import Minimum, RelativeMotion
 
 _PIVOTS = 3  # There is one for each component of r.
@@ -58,11 +58,11 @@ class Rule:
     def __call__(self, start: int, count: int) -> Nodes:
         strength = self._strength
         y, times, log_weights = self.inputs(start, count)
-        least = self._motion.closest_approach(y, NEGLIGIBLE_LOG / 2 / strength if strength else math.inf)
+        least = self._motion.closest_approach(y)
         if strength:
             log_weights += _log_kernel(least, times, strength, self._motion.span)
         x = np.sum(least.miss**2, axis=0)
-        usable = (x < 1e100) & (log_weights < math.inf)  # Far out, a Taylor map can overflow.
+        usable = (x < HUGE) & (log_weights < math.inf)  # Far out, a Taylor map can overflow.
         x, miss, time = (np.where(usable, part, 0) for part in (x, least.miss, least.time))
         return Nodes(x, np.where(usable, log_weights, -math.inf), miss, time, strength)
 
@@ -107,7 +107,7 @@ class Rule:
     def _covariance_root(self, jacobian: Array, variance: Array) -> Array:
         """A square root of the pivots' covariance, whose last column moves r along the velocity, if any can."""
         velocity = self._models.velocity
-        along = velocity / np.maximum(np.linalg.norm(velocity, axis=1, keepdims=True), 1e-300)
+        along = velocity / np.maximum(np.linalg.norm(velocity, axis=1, keepdims=True), TINY)
         moves = jacobian * np.sqrt(variance)[:, None]
         across = moves - along[..., None] * (along[:, None] @ moves)
         return np.sqrt(variance)[..., None] * self._singular_vectors(across)
@@ -207,12 +207,12 @@ def _one_input(
     logs = power * (np.log(masses + 1e-320) - linear * d - quadratic * d**2 / 2)
     shares = np.exp(logs - logs[1:-1].max(axis=0).clip(min=logs.max(axis=0) - 600))
     shares[[0, -1]] = np.minimum(shares[[0, -1]], _MOST_OUTSIDE * shares[1:-1].sum(axis=0))
-    shares[1:-1] += 1e-300  # Even a node that the tilt gives no chance must fall in some cell.
+    shares[1:-1] += TINY  # Even a node that the tilt gives no chance must fall in some cell.
     shares /= shares.sum(axis=0)
 
     below, nodes = np.cumsum(shares, axis=0) - shares, np.arange(low.size)
     cell = np.sum(below[1:] <= uniform, axis=0)
-    share = np.maximum(shares[cell, nodes], 1e-300)
+    share = np.maximum(shares[cell, nodes], TINY)
     window = TruncatedNormal(NORMAL, (z[cell, nodes], z[cell + 1, nodes]))
     value = law.from_normal(window.draw(np.clip((uniform - below[cell, nodes]) / share, 0, 1)))
     return value, np.log(window.mass + 1e-320) - np.log(share)

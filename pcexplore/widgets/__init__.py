@@ -10,13 +10,7 @@ them on a background thread and hands what it finds to the `views`. Read the fil
 - `plot`, `film` and `browser`: the widgets that have JavaScript of their own.
 """
 
-from typing import Any
-
-from ..density.base import Density
 from .explorer import Explorer
 from .workbench import Workbench
 
-
-def open_widget(subject: Any, **settings: Any) -> Explorer | Workbench:
-    """The workbench for a density, and the explorer for anything else."""
-    return Workbench(subject, **settings) if isinstance(subject, Density) else Explorer(subject, **settings)
+__all__ = ["Explorer", "Workbench"]

@@ -9,7 +9,8 @@ from typing import Any
 from .. import progress
 from ..checks import MOMENT_COUNTS, ORDERS, choice
 from ..files import catalogue
-from ..files.sources import ChooseObjects, load
+from ..files.elements import ChooseObjects
+from ..files.sources import load
 from ..methods import METHODS
 from ..methods.estimate import Estimate, sentence
 from ..orbits.forces import force_model
@@ -39,27 +40,7 @@ _WELCOME = (
 
 
 class Explorer(Page):
-    """The page that `explore` returns for a scenario.
-
-    Parameters
-    ----------
-    subject : Scenario, str or path, optional
-        A scenario, or anything that `load` opens. With none, it opens on the guided tour.
-    focus : list of str
-        The only controls to show, such as "tilt" and "moments".
-    view : {"density", "encounter", "compare", "tune", "export"}
-        The view to open on.
-    **settings
-        The keywords of `probability`, but `method`.
-
-    Examples
-    --------
-    >>> explorer = Explorer("paper:1", focus=["moments"], samples=1024)
-    >>> explorer.wait()
-    True
-    >>> explorer.estimates["akella"].trusted
-    True
-    """
+    """The page that `pcexplore.explore` returns for a scenario, and with whose arguments it is made."""
 
     def __init__(
         self,

@@ -6,7 +6,7 @@ import anywidget
 import numpy as np
 import traitlets
 
-from ..arrays import Array
+from ..numerics import Array
 from ..orbits.forces import EARTH_RADIUS_M
 from ..plots import motion
 from ..plots.film import Film

@@ -6,9 +6,10 @@ from html import escape
 from .. import methods
 from ..density.references import Family, family_of
 from ..methods import TRUTH, Method
-from ..methods.estimate import NEGLIGIBLE, Estimate, is_negligible, pc_text
+from ..methods.estimate import Estimate, is_negligible, pc_text
 from ..methods.input_notes import input_notes
 from ..methods.settings import Settings
+from ..numerics import NEGLIGIBLE
 from ..scenario.body import ROLES
 from ..scenario.model import Scenario
 from .choices import DISTRIBUTIONS

@@ -14,32 +14,9 @@ from .plot import Plot
 
 
 class ValidityMap(Page):
-    """Each method's error on two low orbits that cross, by their relative speed and their uncertainty.
+    """The page that `pcexplore.validity_map` returns, and with whose arguments it is made."""
 
-    Parameters
-    ----------
-    speeds_mps : sequence of float
-        The relative speeds, in m/s: a column each.
-    scales : sequence of float
-        The factors on the paper's uncertainty: a row each.
-
-    Attributes
-    ----------
-    ratios : dict of str to array
-        Each method's Pc over importance sampling's, or NaN. Complete once `wait` has returned.
-
-    Examples
-    --------
-    >>> chart = ValidityMap(speeds_mps=[3000], scales=[1])
-    >>> chart.wait()
-    True
-    >>> print(chart.ratios["Akella"].round(1))
-    [[1.]]
-    """
-
-    def __init__(
-        self, *, speeds_mps: Sequence[float] = validity.SPEEDS_MPS, scales: Sequence[float] = validity.SCALES
-    ) -> None:
+    def __init__(self, speeds_mps: Sequence[float], scales: Sequence[float]) -> None:
         self._scenarios = [[validity.crossing(speed, scale) for speed in speeds_mps] for scale in scales]
         super().__init__()
         self._speeds, self._scales = speeds_mps, scales

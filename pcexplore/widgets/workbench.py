@@ -46,7 +46,6 @@ class Workbench(Page):
 
     Examples
     --------
-    >>> import pcexplore as pcx
     >>> workbench = Workbench(pcx.density_from_moments([3, 12, 60]), threshold=1, reference="gamma")
     >>> workbench.wait()
     True

@@ -11,11 +11,9 @@ from scipy import integrate, special, stats
 
 import pcexplore as pcx
 from pcexplore.density import tuning
-from pcexplore.density.moments import Quantity
 from pcexplore.density.references.linearised import Linearised
 from pcexplore.density.tuning import Tally
 from pcexplore.inputs.laws import NORMAL
-from pcexplore.taylor.algebra import algebra
 
 
 def gamma_moments(shape, scale=1, count=16):
@@ -101,8 +99,7 @@ def test_a_frozen_gamma_gives_the_same_series_as_the_classical_one():
 
 @pytest.mark.parametrize("miss", [0.5, 5, 40])
 def test_the_linearised_references_integrals_are_those_of_a_noncentral_chi_square(miss):
-    components = algebra(2, 1).affine(miss, [1, 0]), algebra(2, 1).affine(0, [0, 1])
-    reference, true = Linearised(Quantity(components, (NORMAL, NORMAL), squared=True)), stats.ncx2(2, miss**2)
+    reference, true = Linearised(np.array([miss, 0]), np.eye(2), (NORMAL, NORMAL)), stats.ncx2(2, miss**2)
     x = np.linspace(*true.ppf([1e-14, 0.9]), 20_001)
     expected = integrate.cumulative_trapezoid(reference.recurrence(8).values(x) * true.pdf(x), x, initial=0)
     np.testing.assert_allclose(reference.integrals(x[::2000], 8), expected[:, ::2000], atol=2e-3)

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pcexplore as pcx
-from pcexplore.files.sources import read_all
+from pcexplore.files.sources import uploaded
 from pcexplore.orbits.frames import rtn_to_inertial
 from tests.forms import (
     as_csv,
@@ -263,6 +263,6 @@ def test_damage_gives_a_sound_scenario_or_a_value_error(cdm_text, place, length,
     content = write(cdm_text).encode()
     start = int(place * len(content))
     with contextlib.suppress(ValueError):
-        entries = read_all(content[:start] + inserted + content[start + length :])
-        for scenario in filter(None, (entry.scenario for entry in entries)):
+        for entry in uploaded(content[:start] + inserted + content[start + length :]):
+            scenario = entry.part.scenario()
             assert np.isfinite([scenario.miss_distance_m, scenario.rel_speed_mps, scenario.radius_m]).all()

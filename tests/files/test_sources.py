@@ -16,9 +16,18 @@ import pcexplore as pcx
 from pcexplore.cli import main
 from pcexplore.files import formats, sources
 from pcexplore.files.catalogue import DATA
-from pcexplore.files.sources import read_all
 from pcexplore.scenario.formats import FORMATS, Part
-from tests.forms import as_csv, as_flat, as_flat_xml, as_table_row, as_xml, read, with_commas, with_field
+from tests.forms import (
+    as_csv,
+    as_flat,
+    as_flat_xml,
+    as_table_row,
+    as_xml,
+    radii_or_errors,
+    read,
+    with_commas,
+    with_field,
+)
 
 JOINS = {
     "KVN": "".join,
@@ -44,17 +53,17 @@ def three(cdm_text):
 @pytest.mark.parametrize("form", JOINS)
 @pytest.mark.parametrize("bad", [0, 2])
 def test_every_conjunction_is_read_and_a_bad_one_costs_only_itself(three, form, bad):
-    assert [entry.scenario.radius_m for entry in read_all(JOINS[form](three).encode())] == [11, 12, 13]
+    assert radii_or_errors(JOINS[form](three).encode()) == [11, 12, 13]
     three[bad] = three[bad].replace("1526.502397576", "far")
-    entries = read_all(JOINS[form](three).encode())
-    assert entries.pop(bad).error == "OBJECT1: X is not a number: 'far'"
-    assert [entry.scenario.radius_m for entry in entries] == [11, 12, 13][1 - bad // 2 :][:2]
+    entries = radii_or_errors(JOINS[form](three).encode())
+    assert entries.pop(bad) == "OBJECT1: X is not a number: 'far'"
+    assert entries == [11, 12, 13][1 - bad // 2 :][:2]
 
 
 @pytest.mark.parametrize(("form", "damage"), [("ndm", "<"), ("JSON lines", '"'), ("CSV", ',"'), ("CSV", ",")])
 def test_broken_syntax_costs_one_conjunction(three, form, damage):
-    entries = read_all(JOINS[form](three).replace("HBR = 12", f"HBR{damage}= 12").encode())
-    assert [entry.scenario and entry.scenario.radius_m for entry in entries] == [11, None, 13]
+    entries = radii_or_errors(JOINS[form](three).replace("HBR = 12", f"HBR{damage}= 12").encode())
+    assert [None if isinstance(entry, str) else entry for entry in entries] == [11, None, 13]
 
 
 @pytest.mark.parametrize("write", [as_csv, lambda rows: as_csv(list(map(with_commas, rows)), delimiter=";")])
@@ -173,9 +182,9 @@ def test_archives_open_and_a_bad_file_in_one_costs_only_itself(tmp_path, three):
     assert read(gzip.compress(three[0].encode("utf-16"))).radius_m == 11
     assert read(zipped({"in/a": three[0], "__MACOSX/._a": "x"})).radius_m == 11
     files = {"a.cdm": three[0], "b.cdm": "Dear operator", "c.txt": three[1] + three[2], "README.md": "Hello"}
-    entries = read_all(zipped(files))
-    assert [entry.scenario and entry.scenario.radius_m for entry in entries] == [11, None, 12, 13]
-    assert entries[1].error.startswith("b.cdm: the file is not a CDM")
+    entries = radii_or_errors(zipped(files))
+    assert [None if isinstance(entry, str) else entry for entry in entries] == [11, None, 12, 13]
+    assert entries[1].startswith("b.cdm: the file is not a CDM")
     (tmp_path / "a.cdm.gz").write_bytes(gzip.compress(three[0].encode()))
     (tmp_path / "b.zip").write_bytes(zipped({"b.cdm": three[1]}))
     assert [scenario.radius_m for scenario in pcx.load_all(tmp_path)] == [11, 12]
@@ -197,7 +206,7 @@ def test_archives_open_and_a_bad_file_in_one_costs_only_itself(tmp_path, three):
 )
 def test_an_archive_or_workbook_that_cannot_be_read_is_named(content, message):
     with pytest.raises(ValueError, match=message):
-        read_all(content())
+        read(content())
 
 
 @settings(max_examples=200)

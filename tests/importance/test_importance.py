@@ -13,9 +13,10 @@ from pcexplore.encounter.cloud import cloud_of
 from pcexplore.importance import run
 from pcexplore.importance.normal_mixture import NormalMixture
 from pcexplore.importance.reach import reach
+from pcexplore.importance.run import tail_samples
 from pcexplore.inputs.laws import from_normals, named
 from pcexplore.methods import importance
-from pcexplore.methods.importance import most_probable, tail_samples
+from pcexplore.methods.importance import most_probable
 from pcexplore.rate.flux import Flux
 from tests.methods.test_methods import LOW_ORBIT, crossing
 
@@ -223,7 +224,7 @@ def test_under_j2_the_map_gives_the_true_least_distance(source):
 
 
 def test_a_map_that_fails_its_check_gives_way_to_the_true_dynamics(fresh, monkeypatch):
-    monkeypatch.setattr(surrogate, "ORDERS", (1,))
+    monkeypatch.setattr(surrogate, "_ORDERS", (1,))
     scenario = pcx.load("paper:1", lead="2h", scale=3000, radius=3e4, dynamics="j2")
     assert surrogate.surrogate_of(cloud_of(scenario)) is cloud_of(scenario)
     counted, weighted = pcx.probability(scenario, "mc"), pcx.probability(scenario, "importance")

@@ -104,7 +104,7 @@ def test_every_method_takes_ones_own_acceleration():
 
 def test_under_j2_both_monte_carlo_methods_share_their_draws_even_when_paused():
     cloud, settings = cloud_of(pcx.load("paper:1", lead="1h", dynamics="j2")), Settings(order=2, truncate=False)
-    true, mapped = (monte_carlo.SAMPLERS[method].squares(cloud, settings, 0) for method in ("mc", "tmc"))
+    true, mapped = (monte_carlo.squared_distances(method, cloud, settings) for method in ("mc", "tmc"))
     true = np.sqrt(np.concatenate(list(true)))
     np.testing.assert_allclose(np.sqrt(next(mapped)), true, atol=0.01)
     run = LiveRun("mc", cloud, settings)

@@ -53,7 +53,8 @@ def test_the_film_follows_the_true_dynamics_from_the_initial_time_to_a_collision
     shown = motion.film_of(scenario)
     assert shown.times_s[0] == -5 * 3600 and (np.diff(shown.times_s) > 0).all()
     assert np.diff(shown.times_s).min() < 1
-    assert np.ptp(shown.shapes.points_m[1, -1, 0]) > 10 * np.ptp(shown.shapes.points_m[1, 0, 0])
+    lengths_m = np.ptp(shown.shapes.in_view[1, :, 0], axis=1) * shown.shapes.half_view_m[1, :, 0]
+    assert lengths_m[-1] > 10 * lengths_m[0]
 
     (draw,) = np.flatnonzero(shown.samples.closest_s == shown.times_s[shown.climax])
     starts = cloud_of(scenario).states(shown.samples.inputs[:, [draw]], shown.times_s[0])
@@ -64,7 +65,9 @@ def test_the_film_follows_the_true_dynamics_from_the_initial_time_to_a_collision
     sideways = np.cross(nominal[:3], nominal[3:])
     axes = np.array([nominal[3:] / np.linalg.norm(nominal[3:]), sideways / np.linalg.norm(sideways)])
     expected = np.array([axes @ (end - nominal)[:3] for end in ends])
-    assert shown.meeting.points_m[:, shown.climax, :, draw] == pytest.approx(expected, abs=0.01)
+    meeting, frame = shown.meeting, shown.climax
+    found = meeting.in_view[:, frame, :, draw] * meeting.half_view_m[frame] + meeting.path_m[frame] / 2
+    assert found == pytest.approx(expected, abs=0.01)
 
 
 def test_each_ellipse_leads_to_the_next_frames_position():
@@ -79,7 +82,7 @@ def test_each_ellipse_leads_to_the_next_frames_position():
 
 def test_a_long_cloud_bends_with_its_orbit():
     shown = motion.film_of(pcx.load("example:curved"))
-    along, up = shown.shapes.points_m[1, shown.climax]
+    along, up = shown.shapes.in_view[1, shown.climax] * shown.shapes.half_view_m[1, shown.climax, :, None]
     assert np.polyfit(along, up, 2)[0] == pytest.approx(-0.5 / shown.shapes.turn_radius_m[1, shown.climax], rel=0.15)
 
 

@@ -5,11 +5,11 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from ...arrays import Array
 from ...checks import NotApplicable
 from ...inputs import distributions
-from ...inputs.distributions import Distribution, Table
+from ...inputs.distributions import INTEGRAL_ERROR, Distribution, Table
 from ...inputs.orthogonal import Recurrence, lanczos
+from ...numerics import Array
 
 
 class Reference(ABC):
@@ -45,7 +45,6 @@ class Reference(ABC):
         return {}
 
 
-_ORTHOGONALITY = 1e-5  # At most this share of a polynomial's norm may lie where the density is in doubt.
 _POWER_MARGIN = 0.95  # A tail's power is measured to within 5%, and the limit itself is allowed.
 
 
@@ -95,7 +94,7 @@ class Frozen(Reference):
         with np.errstate(all="ignore"):
             highest = np.abs(recurrence.values(panels.points[in_doubt])[-1]).min(axis=1)
             doubt = np.sum((highest * np.sqrt(panels.errors[in_doubt])) ** 2)
-        if not doubt < _ORTHOGONALITY:
+        if not doubt < INTEGRAL_ERROR:
             raise NotApplicable(
                 f"{degree} moments need the reference's pdf further out in its tail than it can be computed: "
                 "use fewer moments, choose a lighter tail, or define the pdf by a formula"

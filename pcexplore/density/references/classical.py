@@ -19,9 +19,9 @@ from typing import ClassVar, Self
 import numpy as np
 from scipy import special
 
-from ...arrays import Array
 from ...checks import NotApplicable, number, positive
 from ...inputs.orthogonal import Recurrence
+from ...numerics import Array
 from ..moments import Moments
 from .base import Reference
 

@@ -7,10 +7,10 @@ import numpy as np
 import scipy
 from scipy import special
 
-from ...arrays import Array
 from ...checks import number
 from ...inputs.distributions import Distribution
 from ...inputs.orthogonal import Recurrence, lanczos
+from ...numerics import Array
 from ..moments import Moments
 from .base import Reference
 from .classical import Beta, Gamma, Normal, Uniform, positive_mean

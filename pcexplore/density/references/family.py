@@ -14,10 +14,10 @@ import numpy as np
 import scipy
 
 from ... import progress
-from ...arrays import Array
 from ...checks import NotApplicable, WrongType, choice, number, positive, quoted
 from ...inputs.distributions import Distribution
 from ...inputs.orthogonal import Recurrence
+from ...numerics import Array
 from ..moments import Moments
 from .base import Frozen, Reference
 from .classical import Classical, positive_mean

@@ -11,13 +11,14 @@ import numpy as np
 import scipy
 
 from ... import progress
-from ...arrays import Array
 from ...checks import MOMENT_COUNTS, NotApplicable
 from ...inputs.distributions import Panels
-from ...inputs.laws import all_normal, typical_inputs
+from ...inputs.laws import Law, all_normal, typical_inputs
 from ...inputs.orthogonal import Recurrence, lanczos
+from ...numerics import HUGE, ROUNDING, Array
+from ...taylor.algebra import algebra
 from .. import disc
-from ..moments import LARGEST, ROUNDING, Quantity
+from ..moments import Quantity
 from ..quadrature import allocate
 from .base import Reference
 
@@ -38,17 +39,15 @@ class Linearised(Reference):
     name = "linearised"
     support = (0.0, math.inf)
 
-    def __init__(self, square: Quantity) -> None:
-        """`square` is the sum of the squares of two first-order polynomials."""
-        self._square, self._laws = square, square.laws
-        self._offset = np.array([float(p) for p in square.polynomials])
-        self._matrix = np.array([p.gradient for p in square.polynomials])
-        if not np.linalg.norm(self._matrix) > ROUNDING * np.linalg.norm(self._offset):
+    def __init__(self, offset: Array, matrix: Array, laws: tuple[Law, ...]) -> None:
+        """`offset` has the shape (2,), `matrix` has (2, inputs), and `laws` are the inputs' distributions."""
+        self._square, self._laws = Quantity(tuple(map(algebra(len(laws), 1).affine, offset, matrix)), laws, True), laws
+        if not np.linalg.norm(matrix) > ROUNDING * np.linalg.norm(offset):
             raise NotApplicable(
                 "to first order the uncertainty does not move the miss, so there is no linearised reference"
             )
-        self._normal = disc.principal(self._offset, self._matrix @ self._matrix.T) if all_normal(self._laws) else None
-        self._general = disc.GeneralDisc(self._offset, self._matrix, self._laws)
+        self._normal = disc.principal(offset, matrix @ matrix.T) if all_normal(self._laws) else None
+        self._general = disc.GeneralDisc(offset, matrix, self._laws)
         self._recurrences: dict[int, Recurrence] = {}
         # P_k² has degree 4k in the inputs.
         heaviest = min(law.tail_index for law in self._laws)
@@ -56,7 +55,7 @@ class Linearised(Reference):
 
     def cdf(self, x: Array) -> Array:
         """The probability below each x, to a small relative error even far in the lower tail."""
-        radii = np.sqrt(np.clip(x, 0, LARGEST))
+        radii = np.sqrt(np.clip(x, 0, HUGE))
         if self._normal:
             return np.where(x > 0, disc.normal_mass(*self._normal, radii), 0)
         return np.array([_mass(self._general, radius) for radius in radii])
@@ -71,7 +70,7 @@ class Linearised(Reference):
         return scipy.interpolate.PchipInterpolator(radii, np.maximum.accumulate(masses), extrapolate=False)
 
     def pdf(self, x: Array) -> Array:
-        radii = np.sqrt(np.clip(x, 0, LARGEST))
+        radii = np.sqrt(np.clip(x, 0, HUGE))
         if self._normal:
             return np.where(x < 0, 0, disc.normal_square_density(*self._normal, radii))
         return np.nan_to_num(self._table(radii, 1)) / np.where(x <= 0, np.inf, 2 * radii)  # dx = 2r·dr.

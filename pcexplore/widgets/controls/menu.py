@@ -8,7 +8,7 @@ import ipywidgets as w
 from ... import progress
 from ...checks import MAX_FILE_BYTES
 from ...files import catalogue
-from ...files.sources import Entry, read_all
+from ...files.sources import MOST_NAMED, uploaded
 from ...scenario.model import Scenario
 from ..choices import Choices
 from ..glossary import unbroken
@@ -20,7 +20,6 @@ UPLOAD_HINT = f"Open CDMs, element sets or a saved scenario, of up to {UPLOAD_LI
 _EXAMPLE_TITLES = {"iridium-cosmos": "Iridium 33 and Cosmos 2251"}
 _NAME_LENGTH = 48  # characters: a menu is as wide as its longest entry
 _MOST_DESCRIBED = 200  # Finding each miss distance takes a millisecond, so longer files are listed by name alone.
-_MOST_FAULTS_NAMED = 5  # More would push the plot off the screen.
 
 
 def _described(name: str, miss_m: float, speed_mps: float) -> str:
@@ -71,33 +70,25 @@ def read_upload(filename: str, content: bytes, objects: tuple[str, str] | None =
         raise ValueError(
             f"it is over the limit of {UPLOAD_LIMIT} for uploads. A notebook or the command line can open a larger file"
         )
-    entries = read_all(content, objects=objects)
-    named, faults = [], []
+    entries, named, faults = uploaded(content, objects=objects), [], []
     for place, entry in enumerate(entries, start=1):
         progress.tick()
-        if fault := _fault(entry):
-            faults.append(f"{entry.label}: {fault}" if entry.label else fault)
-        elif entry.scenario:
-            only_name = title(entry.scenario) if objects else filename
-            named.append((f"{place}. {title(entry.scenario)}" if len(entries) > 1 else only_name, entry.scenario))
-    listed = "; ".join(faults[:_MOST_FAULTS_NAMED])
-    if len(faults) > _MOST_FAULTS_NAMED:
-        listed += f"; and {len(faults) - _MOST_FAULTS_NAMED:,} more"
+        try:
+            scenario = entry.part.scenario()
+            Choices.opening("", scenario)  # Its saved settings may be bad.
+        except ValueError as error:
+            faults.append(f"{entry.source.replace('#', 'conjunction ')}: {error}".removeprefix(": "))
+        else:
+            only_name = title(scenario) if objects else filename
+            named.append((f"{place}. {title(scenario)}" if len(entries) > 1 else only_name, scenario))
+    listed = "; ".join(faults[:MOST_NAMED])
+    if len(faults) > MOST_NAMED:
+        listed += f"; and {len(faults) - MOST_NAMED:,} more"
     if not named:
         raise ValueError(listed)
     count = "1 conjunction was" if len(named) == 1 else f"{len(named):,} conjunctions were"
     unread = f"{len(faults):,} of the {len(entries):,} conjunctions in {filename} could not be read ({listed})."
     return Upload(named, f"{count} added to the Encounter menu from {filename}.", unread if faults else "")
-
-
-def _fault(entry: Entry) -> str:
-    if not entry.scenario:
-        return entry.error
-    try:
-        Choices.opening("", entry.scenario)  # Its saved settings may be bad.
-    except ValueError as error:
-        return str(error)
-    return ""
 
 
 class PairPicker(w.Box):

@@ -3,10 +3,10 @@
 from contextlib import suppress
 
 from ... import progress
-from ...arrays import Array
 from ...checks import NotApplicable
 from ...methods import TRUTH, Method, moments
 from ...methods.estimate import binomial_interval
+from ...numerics import Array
 from ...plots import diagnostics, plane
 from ..glossary import marked
 from ..page import box, html

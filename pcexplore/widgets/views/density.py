@@ -9,6 +9,7 @@ from ...density.base import Density
 from ...density.tuning import Tally, ks_distance
 from ...methods import moments
 from ...methods.settings import Settings
+from ...numerics import CURVE_TOLERANCE
 from ...plots import pdf
 from ..glossary import marked, term
 from ..page import box, html
@@ -18,7 +19,6 @@ from ..results import Findings, Part, Status
 from .tune import Pins
 
 _PLENTY = 5000  # Monte Carlo's hits: with this many, the collision region needs no weighted samples.
-_GOOD_FIT = 0.03  # A gap in cumulative probability that is smaller than this is hard to see on the plot.
 _KS_95 = 1.36  # With n samples, a perfect curve's KS distance is below this over √n, 19 times in 20 (Kolmogorov).
 
 
@@ -28,9 +28,9 @@ def fit_verdict(density: Density, tally: Tally) -> str:
         return marked("One tilt describes only part of the distribution, so the whole curve is not judged.")
     distance, noise = ks_distance(density, tally), _KS_95 / math.sqrt(tally.count)
     gap = f"The {term('ks', 'cumulative probabilities')} of the curve and the samples differ by up to {distance:.2g}."
-    if not distance <= _GOOD_FIT + noise:
+    if not distance <= CURVE_TOLERANCE + noise:
         return f"{badge(False, 'Poor overall fit')} {gap}"
-    if max(distance, noise) > _GOOD_FIT:
+    if max(distance, noise) > CURVE_TOLERANCE:
         return f"More samples are needed to judge the whole curve. {gap}"
     return f"{badge(True, 'Good overall fit')} {gap}"
 
