@@ -3,9 +3,11 @@
 import argparse
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor
+from functools import partial
 from importlib.metadata import version
+from typing import Any
 
 from ..batch.runs import BENCHMARK_SAMPLES
 from ..checks import MOMENT_COUNTS, ORDERS
@@ -72,158 +74,89 @@ def _parser() -> argparse.ArgumentParser:
     return top
 
 
+def _flag(command: argparse.ArgumentParser, usage: str, kind: Callable[[str], Any], text: str, **more: Any) -> None:
+    """Add a flag that takes values of this kind. `usage` is as the help shows it, such as "--objects A B"."""
+    name, *values = usage.split()
+    if len(values) > 1:
+        more["nargs"] = len(values)
+    command.add_argument(name, type=kind, metavar=tuple(values) if len(values) > 1 else values[0], help=text, **more)
+
+
 def _add_server_flags(serve: argparse.ArgumentParser, lab: argparse.ArgumentParser) -> None:
-    for add in (serve.add_argument, lab.add_argument):
-        add("--port", type=int, metavar="N", help="Use this port of 127.0.0.1, and not the first free one from 8866.")
-        add("--no-browser", action="store_true", help="Print the address, but do not open a browser.")
-    serve.add_argument(
-        "--max-kernels",
-        type=int,
-        default=8,
-        metavar="N",
-        help="Allow this many pages at once, and ask further visitors to wait. Each page takes about 300 MB. "
-        "The default is %(default)s.",
-    )
-    lab.add_argument(
-        "--folder",
-        default="pcexplore-notebooks",
-        help="Keep your copy of the notebooks in this folder. The default is %(default)s.",
-    )
+    for command in (serve, lab):
+        _flag(command, "--port N", int, "Use this port of 127.0.0.1, and not the first free one from 8866.")
+        command.add_argument("--no-browser", action="store_true", help="Print the address, but do not open a browser.")
+    places = "Allow this many pages at once, and ask further visitors to wait. Each page takes about 300 MB."
+    _flag(serve, "--max-kernels N", int, f"{places} The default is %(default)s.", default=8)
+    copy = "Keep your copy of the notebooks in this folder. The default is %(default)s."
+    _flag(lab, "--folder FOLDER", str, copy, default="pcexplore-notebooks")
 
 
 def _add_pc_flags(command: argparse.ArgumentParser) -> None:
-    add = command.add_argument
-    add(
-        "sources",
-        nargs="+",
-        metavar="SOURCE",
-        help="A source is paper:N, example:NAME, a folder or a file. A file may hold CDMs, a table of conjunctions, "
+    flag = partial(_flag, command)
+    flag(
+        "sources SOURCE",
+        str,
+        "A source is paper:N, example:NAME, a folder or a file. A file may hold CDMs, a table of conjunctions, "
         "element sets or a saved scenario.",
+        nargs="+",
     )
-    add(
-        "--near",
-        metavar="TIME",
-        help="For element sets, take the approach nearest to this time (UTC), as in 2009-02-10T16:56.",
-    )
-    add(
-        "--objects",
-        nargs=2,
-        metavar=("A", "B"),
-        help="Pick the primary and the secondary from a catalogue of element sets, by number or by name.",
-    )
-    add("--event", metavar="ID", help="Compute only the messages about this event.")
-    add(
-        "--deviations",
-        type=float,
-        nargs=3,
-        metavar=("R", "T", "N"),
-        help="Give both objects these standard deviations of position, in metres, in place of the source's.",
-    )
-    add(
+    flag("--near TIME", str, "For element sets, take the approach nearest to this time (UTC), as in 2009-02-10T16:56.")
+    flag("--objects A B", str, "Pick the two objects from a catalogue of element sets, by number or by name.")
+    flag("--event ID", str, "Compute only the messages about this event.")
+    flag("--deviations R T N", float, "Replace both objects' standard deviations of position by these, in metres.")
+    command.add_argument(
         "--correlated",
         action=argparse.BooleanOptionalAction,
         help="Include the drag error that both objects share. It is left out unless a scenario file includes it.",
     )
     _add_computing_flags(command, reference="auto", samples="2^20, or 2^14 for mc with J2")
-    add("--output", metavar="FILE", help="Also write the results to this CSV file. An interrupted run resumes from it.")
+    flag("--output FILE", str, "Also write the results to this CSV file. An interrupted run resumes from it.")
     add = command.add_mutually_exclusive_group().add_argument
     add("--json", action="store_true", help="Print one line of JSON for each conjunction.")
     add("--csv", action="store_true", help="Print one row of CSV for each conjunction and method.")
 
 
 def _add_benchmark_flags(command: argparse.ArgumentParser) -> None:
-    add = command.add_argument
-    add(
-        "--encounters",
-        type=int,
-        nargs="+",
-        default=range(1, 23),
-        metavar="N",
-        help="Run only these of the paper's 22 encounters.",
-    )
+    add, flag = command.add_argument, partial(_flag, command)
+    flag("--encounters N", int, "Run only these of the paper's 22 encounters.", nargs="+", default=range(1, 23))
     tilted = ' Tilted moments are added as "tilted", unless --method, --reference or --tilt is given.'
     _add_computing_flags(command, reference="gamma", samples=f"2^{BENCHMARK_SAMPLES.bit_length() - 1}", extra=tilted)
     add("--full", dest="samples", action="store_const", const=_PAPER_SAMPLES, help="Use the paper's 2^23 samples.")
-    add(
-        "--output",
-        default="benchmark.csv",
-        metavar="FILE",
-        help="Write the results to this CSV file, and resume from it if it exists. The default is %(default)s.",
-    )
+    output = "Write the results to this CSV file, and resume from it if it exists. The default is %(default)s."
+    flag("--output FILE", str, output, default="benchmark.csv")
 
 
 def _add_computing_flags(command: argparse.ArgumentParser, reference: str, samples: str, extra: str = "") -> None:
-    add = command.add_argument
-    add(
-        "--method",
-        metavar="LIST",
-        help=f"Run these methods, separated by commas: any of {', '.join(METHODS)}. "
-        f"The default is {','.join(default_methods())}.{extra}",
+    add, flag = command.add_argument, partial(_flag, command)
+    methods = f"any of {', '.join(METHODS)}. The default is {','.join(default_methods())}.{extra}"
+    flag("--method LIST", str, f"Run these methods, separated by commas: {methods}")
+    flag("--radius M", float, "Set the combined hard-body radius, in metres. The default is the source's, or else 10.")
+    flag(
+        "--lead TIME", str, "Set how long before closest approach the uncertainty holds: in seconds, or as in 1h or 1w."
     )
-    add(
-        "--radius",
-        type=float,
-        metavar="M",
-        help="Set the combined hard-body radius, in metres. The default is the source's, or else 10.",
-    )
-    add(
-        "--lead",
-        metavar="TIME",
-        help="Set how long before closest approach the uncertainty holds, in seconds or as in 1h, 1d or 1w.",
-    )
-    add(
-        "--uncertainty",
-        metavar="NAME",
-        help=f"Set the uncertainty distribution: {', '.join(laws.NAMES)}, or student:N for N degrees of freedom.",
-    )
-    add("--scale", type=float, metavar="X", help="Multiply the standard deviations by this factor.")
-    add(
-        "--half-window",
-        dest="half_window_s",
-        type=float,
-        metavar="S",
-        help="Count collisions for this many seconds before and after closest approach. "
-        "The default is 0.4 of the shorter orbital period.",
-    )
+    distributions = f"{', '.join(laws.NAMES)}, or student:N for N degrees of freedom"
+    flag("--uncertainty NAME", str, f"Set the uncertainty distribution: {distributions}.")
+    flag("--scale X", float, "Multiply the standard deviations by this factor.")
+    window = "Count collisions for this many seconds before and after closest approach."
+    flag("--half-window S", float, f"{window} The default is 0.4 of the shorter period.", dest="half_window_s")
     add("--dynamics", choices=FORCE_MODELS, help="Choose the force model.")
-    add(
-        "--coordinates", choices=COORDINATES, help="Choose the coordinates in which the uncertainty distribution holds."
-    )
-    add(
-        "--order",
-        type=int,
-        metavar="N",
-        help=f"Set the order of the Taylor map, from {ORDERS[0]} to {ORDERS[1]}. The default is 4.",
-    )
-    add(
-        "--moments",
-        type=int,
-        metavar="K",
-        help=f"Set the number of moments, from {MOMENT_COUNTS[0]} to {MOMENT_COUNTS[1]}. The default is 8.",
-    )
+    add("--coordinates", choices=COORDINATES, help="Choose the coordinates in which the uncertainty holds.")
+    flag("--order N", int, "Set the order of the Taylor map, from {} to {}. The default is 4.".format(*ORDERS))
+    flag("--moments K", int, "Set the number of moments, from {} to {}. The default is 8.".format(*MOMENT_COUNTS))
     add("--reference", choices=REFERENCES, help=f"Choose the reference distribution. The default is {reference}.")
-    add(
-        "--untruncated",
-        dest="truncate",
-        action="store_const",
-        const=False,
-        help="Keep the terms of the squared distance that are above the order of the map.",
-    )
-    add(
-        "--reconstruction",
-        choices=RECONSTRUCTIONS,
-        help="Choose how the density is reconstructed from the moments. The default is series.",
-    )
-    add(
-        "--tilt",
-        type=_tilt,
-        metavar="T",
-        help="Tilt the moments towards the radius, by a number from 0 (as in the paper) to 1, or by auto. "
+    whole = "Keep the terms of the squared distance that are above the order of the map."
+    add("--untruncated", dest="truncate", action="store_const", const=False, help=whole)
+    add("--reconstruction", choices=RECONSTRUCTIONS, help="Choose how moments give a density. The default is series.")
+    flag(
+        "--tilt T",
+        _tilt,
+        "Tilt the moments towards the radius, by a number from 0 (as in the paper) to 1, or by auto. "
         "The default is auto with the automatic reference distribution, and 0 with any other.",
     )
-    add("--samples", type=int, metavar="N", help=f"Use this many samples in mc and tmc. The default is {samples}.")
-    add("--seed", type=int, metavar="N", help="Set the seed of the random samples. The default is 0.")
-    add("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at this address. This needs the dask extra.")
+    flag("--samples N", int, f"Use this many samples in mc and tmc. The default is {samples}.")
+    flag("--seed N", int, "Set the seed of the random samples. The default is 0.")
+    flag("--scheduler ADDRESS", str, "Run on the Dask cluster at this address. This needs the dask extra.")
 
 
 def _tilt(text: str) -> float | str:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks import MOMENT_COUNTS, NotApplicable, is_probability
-from ..numerics import NOTABLE, TINY, TOLERANCE
+from ..numerics import ALLOWANCE, NOTABLE, PRECISION, TINY
 from .base import Density
 from .mixture import by_approach
 from .moments import Moments
@@ -23,9 +23,7 @@ from .series import Overflow
 from .tilted import holding_range, untilt
 
 _SETTLED = 4e-3  # A tilted series has settled when more moments change Pc by less. That is their own usual error.
-UNSETTLED = TOLERANCE / 2  # A greater change in Pc is half of the error at which it would no longer be trusted.
 _WINDOW = 4  # A series must hold steady over this many moments, since odd and even terms can cancel for a while.
-_AGREES = 0.015  # A Pc this close to the count is right, however small the count's own estimate of its error is.
 
 
 def choose(linear: Linearised, moments: Moments | None, threshold: float) -> tuple[Density, str]:
@@ -82,7 +80,8 @@ def choose_tilted(linear: Callable[[], Linearised], nodes: Nodes, count: int, th
 
     def excess(density: Density) -> float:
         """How far Pc is from the count, beyond what the count's own error explains."""
-        allowed = max(_AGREES * min(counted, abs(1 - counted)), 3 * error, 1e-6 * counted)
+        # A Pc within the precision is right, however small the count's own estimate of its error is.
+        allowed = max(PRECISION * min(counted, abs(1 - counted)), 3 * error, 1e-6 * counted)
         return max(abs(float(density.cdf(threshold)) - counted) - allowed, 0.0) if can_count else 0.0
 
     # A gamma has been fitted to two moments, so its first two terms are zero and prove nothing.
@@ -94,7 +93,7 @@ def choose_tilted(linear: Callable[[], Linearised], nodes: Nodes, count: int, th
                 if series.change < _SETTLED and not excess(series.density):
                     return series.density, series.reason
     best = min(tried, key=lambda series: series.change, default=None)
-    if best and not can_count and best.change < UNSETTLED:  # Only a series reaches beyond the nodes.
+    if best and not can_count and best.change < ALLOWANCE:  # Only a series reaches beyond the nodes.
         return best.density, best.reason
     mixture = by_approach(nodes, count, tolerance=0.3)  # For Pc, a close fit matters more than a smooth one.
     if best and best.change < np.inf and excess(best.density) < excess(mixture):

@@ -19,7 +19,7 @@ from .. import progress
 from ..inputs import sobol
 from ..inputs.laws import NORMAL, Z_LIMIT, Law, from_normals
 from ..inputs.most_probable import Ellipse, Miss, TruncatedNormal, leading_axes, most_probable_points, transform_slopes
-from ..numerics import FLOAT_NOISE, HUGE, TINY, Array
+from ..numerics import HUGE, SINGULAR, TINY, Array
 
 # What is integrated along a chord, from its half length and the wide coordinate's mean and standard deviation.
 Across = Callable[[Array, Array, Array], Array]
@@ -72,7 +72,7 @@ def _around(across: Across, mean: Array, deviation: Array, radius: float | Array
         np.maximum(radius, 1 / HUGE), np.abs(mean[..., 0]), mean[..., 1], deviation[..., 0], deviation[..., 1]
     )
     r, wide_mean, thin_mean, wide, thin = (column.reshape(-1, 1) for column in columns)
-    thinnest = math.sqrt(FLOAT_NOISE) * r  # This stands in for a deviation of zero, which could not be divided by.
+    thinnest = SINGULAR * r  # This stands in for a deviation of zero, which could not be divided by.
     wide, thin = np.maximum(wide, thinnest), np.maximum(thin, thinnest)
     start, end = (np.arcsin(np.clip((thin_mean + sigmas * thin) / r, -1, 1)) for sigmas in (-Z_LIMIT, Z_LIMIT))
     result, active = np.full(r.size, -1.0), np.arange(r.size)

@@ -29,15 +29,14 @@ from scipy import special
 
 from ..checks import NotApplicable, number
 from ..inputs.laws import Law
-from ..numerics import NOTABLE, Array
+from ..numerics import FAR_DEVIATIONS, NOTABLE, ROUNDING, Array
 from ..taylor.algebra import Polynomial
 from .moments import Moments, Quantity, propagate
 from .references import ReferenceLike, check_reference, resolve
 from .series import Series, polynomial_coefficients
 
-_THINNEST = 1e-10  # If less than this share of y's spread is left beside the trend, it is only rounding error.
 _SIGMA_SHARES = tuple(1 - math.exp(-(n**2) / 2) for n in (1, 2, 3))  # A 2D normal has these within 1σ, 2σ and 3σ.
-_CELLS, _REACH = 240, 8.0  # A grid of this many cells, over ± this many deviations, gives contours that look smooth.
+_CELLS = 240  # A grid with this many cells along each side gives contours that look smooth.
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +91,7 @@ def mixed_moments(pair: Sequence[Polynomial], laws: Sequence[Law], count: int, t
     for coefficient in trend[::-1]:
         fitted = fitted * s + float(coefficient)
     residual = y - fitted
-    if np.abs(residual.coefficients[1:]).max() < _THINNEST * second.std:
+    if np.abs(residual.coefficients[1:]).max() < ROUNDING * second.std:
         raise NotApplicable("one quantity is a function of the other, so they have no joint density")
     return _from_angles(x, residual, tuple(laws), count, trend)
 
@@ -170,7 +169,7 @@ class JointDensity:
         """The middles of an even grid's cells in x and in v, and each cell's exact mass."""
         middles, integrals = [], []
         for reference, moments in zip(self.references, self.moments.marginals, strict=True):
-            ends = np.clip(moments.mean + _REACH * moments.std * np.array([-1, 1]), *reference.support)
+            ends = np.clip(moments.mean + FAR_DEVIATIONS * moments.std * np.array([-1, 1]), *reference.support)
             edges = np.linspace(ends[0], ends[1], _CELLS + 1)
             middles.append((edges[:-1] + edges[1:]) / 2)
             integrals.append(np.diff(reference.integrals(edges, moments.count)))

@@ -17,10 +17,9 @@ from ..checks import NotApplicable
 from ..numerics import CURVE_TOLERANCE, HUGE, MOST_STEPS, ROUNDING, TOLERANCE, Array
 from .base import Density, Derived
 from .moments import Moments
-from .nodes import Nodes
+from .nodes import NEAR_STRENGTH, Nodes
 
 _STRIDE = 4.0  # The rungs are this many deviations of g apart, so every x is within two deviations of one.
-_WEAKEST = 0.3  # A tilt whose strength times that deviation is less than this differs little from none.
 _DEEPER_RUNGS = 3  # These reach down to about a tenth of the radius.
 _DEEPEST = -100.0  # Nobody needs the density where the logarithm of the tail's probability is below this.
 _STEPS = 32  # The blending weight is a staircase, so that the cdf has a closed form. So many steps do not show.
@@ -34,7 +33,7 @@ def other_rungs(first: Nodes, nodes_at: Callable[[float], Nodes]) -> list[Nodes]
     rungs, way = list[Nodes](), np.sign(first.strength) or 1.0
     with suppress(NotApplicable):
         nodes = first
-        while (size := abs(nodes.strength) * nodes.std) > _WEAKEST and len(rungs) < MOST_STEPS:
+        while (size := abs(nodes.strength) * nodes.std) > NEAR_STRENGTH and len(rungs) < MOST_STEPS:
             nodes = _overlapping(nodes, nodes.strength / (1 + _STRIDE / size), nodes_at)
             rungs.append(nodes)
     if first.strength:

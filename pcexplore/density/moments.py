@@ -20,7 +20,7 @@ import numpy as np
 from .. import progress
 from ..checks import MOMENT_COUNTS, NotApplicable, number, whole_number
 from ..inputs.laws import Law, all_normal, gauss_rule, typical_inputs
-from ..numerics import FEW_SAMPLES, NOTABLE, ROUNDING, TINY, TOLERANCE, Array
+from ..numerics import ALLOWANCE, FEW_SAMPLES, MANY_SAMPLES, NOTABLE, ROUNDING, TINY, Array
 from ..taylor.algebra import Polynomial
 from ..taylor.evaluation import at_points, compiled, on_grid
 from . import quadrature
@@ -144,7 +144,7 @@ class Quantity:
         """The least and greatest value over central and far-out inputs, and at the corners of bounded ones."""
         bounded = all(math.isfinite(bound) for law in self.laws for bound in law.bounds)
         widths = (0.5, 2.0, 30.0) if bounded else (0.5, 2.0)
-        values = self(np.hstack([typical_inputs(self.laws, 512, width) for width in widths]))
+        values = self(np.hstack([typical_inputs(self.laws, MANY_SAMPLES, width) for width in widths]))
         return float(values.min()), float(values.max())
 
 
@@ -196,7 +196,7 @@ class Moments:
         """A sentence if the error is large enough to matter."""
         # Tilted moments need far less precision, because the probability is in the bulk of their density, and is not a
         # small difference of large terms.
-        limit = TOLERANCE / 2 if self.rate or self.log_mass else NOTABLE
+        limit = ALLOWANCE if self.rate or self.log_mass else NOTABLE
         return (f"The highest moments are only known to about {self.error:.1%}.",) if self.error > limit else ()
 
     def first(self, count: int) -> Self:

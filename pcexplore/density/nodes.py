@@ -18,6 +18,9 @@ from ..numerics import ROUNDING, Array
 from .moments import Moments
 
 BLOCK = 2048  # Nodes are placed this many at a time, which bounds the memory and lets a page cancel the work.
+# A change of strength by this much, over the deviation of x, changes the log weights by as much. The nodes then lose
+# only a tenth of their effective number, so they serve both tilts.
+NEAR_STRENGTH = 0.35
 _PARTS = 4  # Each quarter of a Sobol net is a net too, so the spread of the quarters measures the error.
 
 

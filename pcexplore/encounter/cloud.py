@@ -12,7 +12,7 @@ import numpy as np
 
 from ..checks import NotApplicable
 from ..inputs.laws import typical_inputs
-from ..numerics import FEW_SAMPLES, Array
+from ..numerics import FAR_DEVIATIONS, FEW_SAMPLES, Array
 from ..orbits import approach, scan
 from ..orbits.approach import FAST_MPS, Approach
 from ..orbits.dynamics import Motion, propagate
@@ -25,7 +25,6 @@ from ..scenario.uncertainty import factor
 from ..taylor.algebra import Algebra, Polynomial
 
 _STILL_MPS = 1e-7  # Below this speed, a relative velocity is rounding error, and has no direction.
-_FAR_DEVIATIONS = 8.0  # A normal variable is this far below its mean less than once in 1e15.
 
 
 class InitialState:
@@ -172,7 +171,7 @@ class Cloud:
         for edge_s in (-self.half_window_s, self.half_window_s):
             relative = self.motion(second, edge_s) - self.motion(first, edge_s)
             apart_m = np.linalg.norm(relative[:3], axis=0)
-            clearance_m = min(clearance_m, apart_m.mean() - _FAR_DEVIATIONS * apart_m.std())
+            clearance_m = min(clearance_m, apart_m.mean() - FAR_DEVIATIONS * apart_m.std())
         return clearance_m if clearance_m > np.median(minima.distance_m[inner]) else 0.0
 
 

@@ -5,13 +5,13 @@ import numpy as np
 from .. import progress
 from ..inputs.laws import NORMAL, Law, from_normals
 from ..inputs.most_probable import MAX_DEVIATIONS, STEP, Miss, Point, linearise, most_probable_points
-from ..numerics import Array
+from ..numerics import FEW_STEPS, Array
 from .cloud import Cloud
 
 CLOUD_END = 2.5  # A bent cloud can collide twice, so searches also start this many standard deviations along it.
 _STATE_STEP = 0.05  # The state at a fixed time is smooth, so its finite differences can be long, and free of rounding.
 _LINEAR_M = 1.0  # A slow path bends within tens of metres, so a finite difference may move it only this far.
-TIMED_STEPS, _CLOSE_STEPS = 12, 5  # The miss at a fixed time is nearly linear, so searches there take few iterations.
+_CLOSE_STEPS = 5  # The search for near misses only finds starts for the next one, so it can be rough.
 
 
 def padded_laws(cloud: Cloud) -> tuple[Law, ...]:
@@ -70,7 +70,7 @@ def most_probable_collisions(cloud: Cloud, radius_m: float) -> list[Point]:
     origins = np.tile(origin, grid.size)
     speed_mps = np.linalg.norm(cloud.relative(origins[: len(cloud.laws)], grid)[3:], axis=0)
     travel_m = speed_mps * np.gradient(grid) / 2
-    timed = colliding(*most_probable_points(at_time, laws, origins, grid, radius_m, TIMED_STEPS))
+    timed = colliding(*most_probable_points(at_time, laws, origins, grid, radius_m, FEW_STEPS))
     close = most_probable_points(at_time, laws, origins, grid, radius_m + travel_m, _CLOSE_STEPS)[0]
     starts = timed + [point for point in close if np.linalg.norm(point.z) < MAX_DEVIATIONS]
     z = np.column_stack([z, *(point.z for point in starts)])

@@ -12,7 +12,7 @@ import numpy as np
 from .. import progress
 from ..inputs.laws import typical_inputs
 from ..inputs.most_probable import Miss, linearise
-from ..numerics import Array
+from ..numerics import PRECISION, Array
 from ..orbits.dynamics import Motion
 from ..orbits.elements import EquinoctialCoordinates
 from ..taylor.evaluation import at_points
@@ -21,7 +21,6 @@ from .variational import middle_state
 
 _ORDERS = (2, 4)  # These are tried in turn, and then the true dynamics.
 CHECKED_SAMPLES = 16  # The samples that a check integrates, which is two of the integrator's batches.
-_TOLERANCE = 3e-3  # In standard deviations. Three deviations out, such a shift changes a probability by 1%.
 _SHORT_LEAD_S = 1000.0  # A shorter flight takes a few Runge-Kutta steps, which are cheaper than a map.
 T = TypeVar("T")
 
@@ -65,7 +64,8 @@ class Surrogate(Cloud):
         # Along an axis that no input moves, a tenth of the distance counts as one deviation.
         sizes = np.hypot(sizes, 0.1 * np.linalg.norm(mapped, axis=1, keepdims=True) + 1e-9)
         change = np.einsum("sij,si->sj", axes, error) / sizes
-        return bool(np.linalg.norm(change, axis=1).max() < _TOLERANCE)
+        # Three deviations out, a shift changes a probability by three times as much.
+        return bool(np.linalg.norm(change, axis=1).max() < PRECISION / 3)
 
 
 def surrogate_of(cloud: Cloud) -> Cloud:

@@ -14,7 +14,7 @@ import numpy as np
 import scipy
 from sgp4.api import Satrec
 
-from ..checks import DEFAULT_RADIUS_M
+from ..checks import DEFAULT_RADIUS_M, MAX_LEAD_S
 from ..numerics import Array
 from ..orbits.forces import EARTH_RADIUS_M
 from ..scenario.body import Body, bound_state
@@ -37,8 +37,6 @@ _LOW_M = EARTH_RADIUS_M + 2000e3  # This is the top of low orbit.
 _GEOSTATIONARY_M = (40164e3, 44164e3)  # These are 2,000 km on each side of the geostationary radius.
 
 _STEP_S = 60.0  # The minima of the distance between two orbits are tens of minutes apart.
-_TIME_TOLERANCE_S = 1e-7  # This is a millimetre at the highest speeds.
-_FARTHEST = timedelta(days=365)  # Further from its epoch, SGP4 says nothing of where along its orbit an object is.
 DAY_ZERO, _JULIAN_DAY_ZERO = datetime(1949, 12, 31, tzinfo=UTC), 2433281.5  # SGP4 counts its days from here.
 
 
@@ -111,7 +109,8 @@ def _check(pair: Pair, start: datetime, near: object) -> None:
     if first.number and first.number == second.number:
         raise ValueError(f"both element sets are of object {first.number}: give one for each of two objects")
     oldest = max(pair, key=lambda own: abs(start - own.epoch))
-    if abs(start - oldest.epoch) > _FARTHEST:
+    # After a year, SGP4 says nothing of where along its orbit an object is.
+    if abs(start - oldest.epoch).total_seconds() > MAX_LEAD_S:
         raise ValueError(
             f"{'the later epoch' if near is None else 'the time asked for'} is over a year from the epoch of "
             f"{oldest.name}, {_text(oldest.epoch)}: fetch elements of that time"
@@ -189,10 +188,7 @@ def _minima(pair: Pair, start: datetime, times: Array) -> list[float]:
 
     values = r_dot_v(times)
     turns = np.flatnonzero((values[:-1] < 0) & (values[1:] >= 0))
-    return [
-        scipy.optimize.brentq(lambda time: r_dot_v(time)[0], times[i], times[i + 1], xtol=_TIME_TOLERANCE_S)
-        for i in turns
-    ]
+    return [scipy.optimize.brentq(lambda time: r_dot_v(time)[0], times[i], times[i + 1]) for i in turns]
 
 
 # The assumed uncertainty

@@ -9,7 +9,7 @@ from scipy import special
 from .. import progress
 from ..inputs.laws import Law, from_normals
 from ..inputs.most_probable import Ellipse, Miss, Point, TruncatedNormal, leading_axes, transform_slopes
-from ..numerics import FLOAT_NOISE, TINY, Array
+from ..numerics import FEW_STEPS, FLOAT_NOISE, HUGE, TINY, Array
 
 
 class Variant(NamedTuple):
@@ -30,11 +30,9 @@ FIRST_SHARES = np.array([variant.share for variant in VARIANTS])
 
 LARGEST_LOG = 690.0  # The exponential of this is still a float.
 _PULL = 0.05  # Moving u by one standard deviation costs this many squared radii: too little to hold it off the ball.
-_MOST_STEPS = 12  # The few samples that need more Gauss-Newton steps are left to the wider variants.
 _SETTLED = 0.3  # A step that moves the miss by less than this many radii is within the linear model's range.
 _BACKTRACK = 3.0  # A step that made things worse is divided by this.
 _LONGEST_STEP = 3.0  # A step is at most this many standard deviations, plus the way already come.
-_NOWHERE = 1e6  # A sample that never gave a finite miss is put this many radii away, where its ellipse is empty.
 
 
 class Region:
@@ -112,11 +110,11 @@ class _Solver:
         centre = y[:2].copy()
         values, labels = self._miss.at(self._axes @ y, np.full(count, self._label))
         step = self._newton_step(values, self._first_slopes, np.zeros((2, count)))
-        # The best model so far is base + columns·u.
-        base = np.full(values.shape, _NOWHERE * self._radius)
+        # The best model so far is base + columns·u. A sample that never gets one is infinitely far from the ball.
+        base = np.full(values.shape, HUGE * self._radius)
         columns = np.zeros((2, *base.shape))
         cost, active, labels = np.full(count, np.inf), np.arange(count), labels.copy()
-        for _ in range(_MOST_STEPS):
+        for _ in range(FEW_STEPS):
             progress.tick()
             trial = y[:, active]
             trial[:2] += step[:, active]

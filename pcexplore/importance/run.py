@@ -17,7 +17,7 @@ from ..encounter.collisions import colliding, miss_at_approach, most_probable_co
 from ..encounter.surrogate import CHECKED_SAMPLES, Surrogate, on_surrogate, surrogate_of
 from ..inputs.laws import all_normal, from_normals, to_normals
 from ..inputs.most_probable import Point, most_probable_points
-from ..numerics import FEW_SAMPLES, MOST_STEPS, PRECISION, TOLERANCE, Array
+from ..numerics import ALLOWANCE, FEW_SAMPLES, FIRM_HITS, MOST_STEPS, PRECISION, TOLERANCE, Array
 from ..rate.flux import Flux, flux_of
 from .normal_mixture import along_window, cross_entropy
 from .reach import Reach, outside_probability, reach
@@ -28,13 +28,10 @@ _MOST_SAMPLES = 2**20  # This many plain samples take about a second. Each regio
 _FLIGHT_COST = 16  # The limit is divided by this if each sample must be integrated all the way.
 _FEW_REGIONS, _MOST_REGIONS = 2, 6  # A normal mixture needs the help of few regions. Without one, more are allowed.
 _RETREATS = 1 - np.geomspace(1, 1e-9, 60)  # These are shares of the way from the median to the edge of the box.
-_MAP_ERROR_SHARE = 0.2  # A Taylor map's error may be this share of the gap between the closest reach and the radius.
 
-_AGREEMENT = 0.05  # The collision rate may be this far outside the interval, since it has errors of its own.
-# Plain samples settle a disagreement if this many can expect enough hits for a firm result. They stop at 3%.
-_MOST_PLAIN_SAMPLES, _FEWEST_PLAIN_HITS, _PLAIN_PRECISION = 2**22, 500, 0.03
+_MOST_PLAIN_SAMPLES = 2**22  # Plain samples settle a disagreement if this many, a few seconds' worth, are enough.
+ROUGH = 3 * PRECISION  # They stop at this error. Without a second opinion, it is also the widest that is trusted.
 _WELL_SAMPLED = 5.0  # A collision is well sampled if this many hits of its weight would not exceed the estimate.
-_MOST_UNSAMPLED = 0.02  # This share of the rate's entries may be badly sampled, which is well within the agreement.
 
 _FALL, _BALL_SAMPLES = 15.0, 8192  # Each ball has 1/15 of the last one's probability, so some 500 samples overlap.
 _ROUGHEST = 0.5  # A ball whose interval is wider than this share of its probability is left out.
@@ -157,7 +154,7 @@ def _map_holds(radius_m: float, mapped: Surrogate, result: Run) -> bool:
     """Check the Taylor map against the true dynamics: at typical hits, or at the closest reach if that misses."""
     if closest := result.out_of_reach:
         true_m = np.linalg.norm(mapped.true.relative(closest.y[:, None], closest.time_s)[:3])
-        return bool(abs(true_m - closest.distance_m) < _MAP_ERROR_SHARE * (closest.distance_m - radius_m))
+        return bool(abs(true_m - closest.distance_m) < TOLERANCE * (closest.distance_m - radius_m))
     y = inputs_of(mapped, result.sample.typical(CHECKED_SAMPLES))
     return not y.size or mapped.holds_at(y, mapped.closest_approach(y).time_s)
 
@@ -201,22 +198,23 @@ def checked_run(cloud: Cloud, radius_m: float, seed: int, negligible: float) -> 
     if _agrees(cloud, wider, rate_pc):
         return CheckedRun(wider, "agreed wider", rate_pc)
     wider_pc = 0.0 if wider.out_of_reach else wider.sample.probability()[0]
-    if max(rate_pc, wider_pc) * _MOST_PLAIN_SAMPLES > _FEWEST_PLAIN_HITS:
+    if max(rate_pc, wider_pc) * _MOST_PLAIN_SAMPLES > FIRM_HITS:
         used = surrogate_of(cloud)
         plain = _plain_sampler(used, radius_m, seed)
-        counted = Run(plain.run(_PLAIN_PRECISION, _affordable(used, _MOST_PLAIN_SAMPLES)), plain)
+        counted = Run(plain.run(ROUGH, _affordable(used, _MOST_PLAIN_SAMPLES)), plain)
         if counted.is_firm:
             pc, error = counted.sample.probability()
             return CheckedRun(wider if wider.is_firm and abs(wider_pc - pc) <= error else counted, "counted", rate_pc)
-    confirmed = wider_pc and _agrees(cloud, first, wider_pc) and _unsampled_share(wider, flux) < _MOST_UNSAMPLED
+    confirmed = wider_pc and _agrees(cloud, first, wider_pc) and _unsampled_share(wider, flux) < PRECISION
     return CheckedRun(wider, "confirmed" if confirmed else "unsettled", rate_pc)
 
 
 def _agrees(cloud: Cloud, result: Run, other_pc: float) -> bool:
+    """The other Pc may be a little outside the interval, since it has errors of its own."""
     if result.out_of_reach:
-        return other_pc <= outside_probability(cloud) * (1 + _AGREEMENT)
+        return other_pc <= outside_probability(cloud) * (1 + ALLOWANCE)
     pc, error = result.sample.probability()
-    return result.is_firm and (pc - error) / (1 + _AGREEMENT) <= other_pc <= (pc + error) * (1 + _AGREEMENT)
+    return result.is_firm and (pc - error) / (1 + ALLOWANCE) <= other_pc <= (pc + error) * (1 + ALLOWANCE)
 
 
 def _unsampled_share(result: Run, flux: Flux) -> float:

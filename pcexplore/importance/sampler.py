@@ -20,7 +20,7 @@ from .. import progress
 from ..inputs.laws import Law, from_normals
 from ..inputs.most_probable import Ellipse, Miss, Point
 from ..inputs.sobol import RandomNets
-from ..numerics import NEGLIGIBLE_DEVIATIONS, Array
+from ..numerics import FEW_STEPS, NEGLIGIBLE_DEVIATIONS, Array
 from .normal_mixture import NormalMixture, credibility
 from .regions import FIRST_SHARES, Region
 
@@ -30,7 +30,6 @@ _PILOT, _MOST_PILOTS = 2048, 5  # The mixture is fitted to a few small runs, whi
 _ENOUGH_EFFECTIVE = 0.2  # The fitting stops once a pilot's effective hits are this share of its samples.
 _COVERED = 0.2  # A point needs no region of its own if its q/φ is already this share of the first point's.
 _PLAIN_SHARE = 0.1  # The share α₀ from which the fitting starts.
-_FIT_STEPS = 20  # By then, expectation-maximisation changes the shares by less than their sampling error.
 _LEAST_KEPT = 0.15  # Each component keeps this much of its starting share, so that none is starved.
 _PLAIN, _NORMALS, _FIRST_VARIANT = range(3)  # The components' order: φ, the normal mixture, then the regions' variants.
 
@@ -151,7 +150,7 @@ class Sampler:
         weights = hits.weight / hits.weight.sum()
         effective = 1 / float(weights @ weights)
         shares, densities = self._shares, hits.ratios * hits.weight
-        for _ in range(_FIT_STEPS):  # Expectation-maximisation gives each component the weight that it explains.
+        for _ in range(FEW_STEPS):  # Expectation-maximisation gives each component the weight that it explains.
             shares = shares * (densities @ (weights / (shares @ densities)))
         if self._normals:
             self._normals.adapt(hits.z, weights)

@@ -15,7 +15,7 @@ import scipy
 from scipy import special
 
 from .. import progress
-from ..numerics import HUGE, MOST_STEPS, PRECISION, ROUNDING, TINY, Array
+from ..numerics import HUGE, MOST_STEPS, PRECISION, ROUNDING, SETTLED_STEP, TINY, Array
 from .laws import Law, all_normal, from_normals
 
 MAX_DEVIATIONS = 30.0  # The search ends at this |z|, beyond which the probability is under 1e-180.
@@ -24,7 +24,6 @@ BLUR = 1e-5  # A flat cloud is given this thickness, in radii, so that it has a 
 _LOST = 1.5 * MAX_DEVIATIONS  # A start may overshoot on its way, but is given up beyond this |z|.
 # The longest step in z. Other distributions can go flat towards a bound, where a long step would be stranded.
 _LONGEST_NORMAL_STEP, _LONGEST_OTHER_STEP = 10.0, 1.5
-_SETTLED_STEP = 0.03  # A step in z this short barely changes the density, so a start in the ball stops.
 _STUCK_STEP = 1e-9  # A start outside the ball goes on for as long as it moves at all.
 _FULL_PULLS, _PULLING_SHARE = 3, 0.6  # The pull is halved after 3 iterations, and ends after this share of them.
 
@@ -159,7 +158,7 @@ def most_probable_points(
         step = pull + _shortest_step(values + np.einsum("sij,sj->si", jacobians, pull), jacobians)
         length = np.linalg.norm(step, axis=1)
         z[active] += step * (longest / np.maximum(length, longest))[:, None]
-        active = active[length > np.where(inside[active], _SETTLED_STEP, _STUCK_STEP)]
+        active = active[length > np.where(inside[active], SETTLED_STEP, _STUCK_STEP)]
         if not active.size:
             break
     points = [ended[i] for i in range(len(z))]

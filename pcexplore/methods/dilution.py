@@ -14,7 +14,7 @@ from .. import progress
 from ..checks import SCALES, NotApplicable
 from ..encounter.cloud import cloud_of
 from ..encounter.maps import LinearMiss, linear_miss
-from ..numerics import PRECISION, TOLERANCE, Array
+from ..numerics import ALLOWANCE, PRECISION, Array
 from ..scenario.model import Scenario, require_scenario
 from . import akella, importance
 from .estimate import Estimate
@@ -23,7 +23,6 @@ from .settings import Settings
 _DECADES = tuple(np.log10(SCALES))
 _STEP = 0.5  # Decades between scales. The peak of Pc is about one decade wide.
 CERTAIN = 1 - PRECISION  # Above this Pc the nominal orbits collide, so the curve has no peak.
-SAMPLING_ERROR = TOLERANCE / 2  # This error in each sampled Pc is about the width of a marker on the plot.
 _MOST_SCALES = 12  # Each costs a run of importance sampling.
 
 
@@ -105,7 +104,7 @@ def maximum_pc(scenario: Scenario) -> MaximumPc:
 @lru_cache(maxsize=128)
 def _sampled(scenario: Scenario) -> float:
     """Importance sampling's Pc, or NaN where it is not trusted."""
-    return importance.reliable_pc(importance.rough(scenario, SAMPLING_ERROR))
+    return importance.reliable_pc(importance.rough(scenario, ALLOWANCE))
 
 
 def sampled_curve(scenario: Scenario, guess: float) -> tuple[Array, Array]:

@@ -9,9 +9,7 @@ import numpy as np
 import scipy
 
 from ..density.base import Density
-from ..numerics import NEGLIGIBLE, PRECISION, Array
-
-MOST_LOST = PRECISION  # If a larger share of the samples are not bound orbits, the uncertainty itself is in doubt.
+from ..numerics import NEGLIGIBLE, Array
 
 
 class Result(TypedDict):

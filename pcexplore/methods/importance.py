@@ -9,14 +9,14 @@ from ..encounter.cloud import Cloud, cloud_of
 from ..encounter.collisions import most_probable_collisions
 from ..encounter.surrogate import surrogate_of
 from ..importance.reach import DEVIATIONS, outside_probability
-from ..importance.run import CheckedRun, Outcome, checked_run, inputs_of, precise_run, run, tail_samples
+from ..importance.run import ROUGH, CheckedRun, Outcome, checked_run, inputs_of, precise_run, run, tail_samples
 from ..importance.sampler import Sample
 from ..inputs.laws import all_normal
 from ..inputs.most_probable import MAX_DEVIATIONS
 from ..numerics import ENOUGH_HITS, NEGLIGIBLE, PRECISION, TOLERANCE, Array
 from ..orbits.approach import Approach
 from ..scenario.model import Scenario
-from .estimate import MOST_LOST, Estimate, Verdict, binomial_interval, lost_notes
+from .estimate import Estimate, Verdict, binomial_interval, lost_notes
 from .settings import Settings
 
 _SECOND_OPINIONS: dict[Outcome, str] = {
@@ -60,11 +60,11 @@ def _reported(cloud: Cloud, checked: CheckedRun) -> Estimate:
         notes = lost_notes(sample.lost, sample.plain_size)
     # A run that has used all its samples and is still far from its precision has a few very heavy weights. Its interval
     # is then too narrow and too low, and here nothing else would show that.
-    if checked.outcome == "not normal" and not doubts and high - low > 2 * 3 * PRECISION * pc:
+    if checked.outcome == "not normal" and not doubts and high - low > 2 * ROUGH * pc:
         doubts.append("A few samples carry much of the weight, so the true Pc may be well above the interval.")
     if opinion := _SECOND_OPINIONS.get(checked.outcome):
         (doubts if checked.outcome == "unsettled" else notes).append(opinion.format(checked.rate_pc))
-    too_many_lost = not closest and sample.lost > MOST_LOST * sample.plain_size
+    too_many_lost = not closest and sample.lost > PRECISION * sample.plain_size
     verdict = Verdict(not doubts and not too_many_lost, (*doubts, *notes))
     pc, low, high = np.clip([pc, low, high], 0, 1).tolist()
     return Estimate("importance", pc, lambda: verdict, low, high, samples=sample.size)

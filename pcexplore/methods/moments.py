@@ -19,7 +19,7 @@ from ..density.reconstruct import reconstruct
 from ..density.references.linearised import Linearised
 from ..encounter.cloud import Cloud, cloud_of
 from ..encounter.maps import linear_miss
-from ..numerics import CURVE_TOLERANCE, NEGLIGIBLE, NOTABLE, TOLERANCE, Array
+from ..numerics import ALLOWANCE, CURVE_TOLERANCE, NEGLIGIBLE, NOTABLE, TOLERANCE, Array
 from ..scenario.model import Scenario
 from ..tilt import moments as tilted
 from . import verdict
@@ -186,7 +186,7 @@ def _judge(scenario: Scenario, settings: Settings, density: Density, raw: float,
         faults = _tilt_faults if settings.chosen_tilt else _paper_faults
         found = faults(scenario, settings, density)
         sums = density.partial_sums(0.0, scenario.radius_m**2)
-        if sums.size > 2 and np.ptp(sums[-3:]) > auto.UNSETTLED * abs(raw):
+        if sums.size > 2 and np.ptp(sums[-3:]) > ALLOWANCE * abs(raw):
             found.append(
                 f"The series has not settled: its last three sums are {sums[-3]:.2g}, {sums[-2]:.2g} and {raw:.2g}."
             )

@@ -15,12 +15,12 @@ import numpy as np
 from .. import progress
 from ..density.tuning import Tally
 from ..encounter.cloud import Cloud, cloud_of
-from ..numerics import ENOUGH_HITS, Array
+from ..numerics import ENOUGH_HITS, PRECISION, Array
 from ..orbits.forces import TWO_BODY
 from ..parallel import THREADS, in_order
 from ..scenario.model import Scenario
 from . import verdict
-from .estimate import MOST_LOST, Estimate, Verdict, binomial_interval, finished, lost_notes
+from .estimate import Estimate, Verdict, binomial_interval, finished, lost_notes
 from .input_notes import input_notes
 from .published import map_faults, squared_distance
 from .settings import Settings
@@ -102,8 +102,8 @@ def _from_counts(method: str, scenario: Scenario, settings: Settings, counts: Co
         if hits < ENOUGH_HITS:
             few = f"Only {hits} of {samples:,} samples collided. About {ENOUGH_HITS} are needed for an error of ±20%."
             return Verdict(False, (few, *notes))
-        if method == "mc":
-            return Verdict(lost < MOST_LOST * samples, tuple(notes))
+        if method == "mc":  # If many samples are not bound orbits, the uncertainty itself is in doubt.
+            return Verdict(lost < PRECISION * samples, tuple(notes))
         if negative:
             notes.append(
                 f"The truncated polynomial makes D² negative for {negative:,} samples, which count as collisions."

@@ -6,6 +6,7 @@ from .. import progress, steps
 from ..checks import MOMENT_COUNTS
 from ..density.moments import Moments, Quantity, possible_count
 from ..encounter.cloud import Cloud, cloud_of
+from ..numerics import ALLOWANCE
 from ..scenario.model import Scenario
 from . import verdict
 from .settings import Settings
@@ -36,6 +37,6 @@ def map_faults(scenario: Scenario, settings: Settings) -> list[str]:
     mapped_m = np.sqrt(np.maximum(squared_distance(cloud, settings.order, settings.truncate)(y), 0))
     error_m = verdict.percentile_95(np.abs(mapped_m - followed.distance_m))
     faults = []
-    if error_m > verdict.NOTABLE_ERROR * scenario.radius_m:
+    if error_m > ALLOWANCE * scenario.radius_m:  # Pc grows as R², so this can use up the tolerance.
         faults.append(f"The Taylor map is off by {error_m:.3g} m or more for 5% of the samples.")
     return faults + verdict.other_approach(scenario)

@@ -14,7 +14,7 @@ from ..encounter.cloud import Cloud, cloud_of
 from ..encounter.maps import linear_miss
 from ..encounter.surrogate import surrogate_of
 from ..inputs.laws import typical_inputs
-from ..numerics import TOLERANCE, Array
+from ..numerics import ALLOWANCE, MANY_SAMPLES, PRECISION, TOLERANCE, Array
 from ..orbits.approach import Approach
 from ..orbits.kepler import period_s
 from ..scenario.model import Scenario
@@ -22,8 +22,6 @@ from . import importance
 from .estimate import Verdict, pc_text
 from .settings import Settings
 
-_TYPICAL_SAMPLES = 256  # A dozen of these lie beyond the 95th percentile that the notes quote.
-NOTABLE_ERROR = TOLERANCE / 2  # In radii. Pc grows as R², so this error in distance can use up the tolerance.
 _NOTABLE_TURN = 0.3  # In radians of orbit. Over a longer time, the relative motion is no longer a straight line.
 
 
@@ -71,7 +69,7 @@ def _comparison(pc: float, expected: float) -> str:
 @lru_cache(maxsize=8)
 def typical(cloud: Cloud) -> tuple[Array, Approach, Approach]:
     """Typical inputs, the approach of each that continues the nominal one, and its closest in the whole window."""
-    y, cloud = typical_inputs(cloud.laws, _TYPICAL_SAMPLES), surrogate_of(cloud)
+    y, cloud = typical_inputs(cloud.laws, MANY_SAMPLES), surrogate_of(cloud)
     return y, cloud.local_approach(y, cloud.nominal.time_s), cloud.closest_approach(y)
 
 
@@ -96,7 +94,7 @@ def plane_faults(scenario: Scenario) -> list[str]:
     position_error_m = np.linalg.norm(np.cross(followed.position_m.T - linear_m, direction), axis=1)
     error_m = percentile_95(np.maximum(distance_error_m, position_error_m))
     faults = []
-    if error_m > NOTABLE_ERROR * scenario.radius_m:
+    if error_m > ALLOWANCE * scenario.radius_m:
         faults.append(f"The cloud is too curved for 2D: its ends are {error_m:.3g} m from a straight line.")
     return faults + other_approach(scenario)
 
@@ -106,7 +104,7 @@ def other_approach(scenario: Scenario) -> list[str]:
     cloud = cloud_of(scenario)
     _, followed, closest = typical(cloud)
     share = np.mean(closest.distance_m < 0.99 * followed.distance_m)  # The same approach differs only by rounding.
-    if share > 5 / _TYPICAL_SAMPLES:
+    if share > 2 * PRECISION:
         return [f"For {share:.0%} of the samples, the least distance is at another approach than the nominal one."]
     collision = importance.most_probable(cloud, scenario.radius_m)
     delay_s = float(collision[1].time_s[0] - cloud.nominal.time_s) if collision else 0.0

@@ -17,7 +17,7 @@ from ..encounter.cloud import cloud_of
 from ..methods import METHODS, TRUTH, dilution, probability
 from ..methods.dilution import MaximumPc
 from ..methods.importance import reliable_pc
-from ..numerics import NEGLIGIBLE, TINY, TOLERANCE, Array
+from ..numerics import ALLOWANCE, NEGLIGIBLE, TINY, TOLERANCE, Array
 from ..scenario.model import Scenario
 from . import style
 from .style import Chart, label, titled
@@ -53,7 +53,7 @@ def sweep(scenario: Scenario) -> Sweep:
     if plane and firm[best]:
         flat = dilution.plane_curve(scenario, scales)
         matters = (np.fmax(flat, firm) > _MATTERS * firm[best]) & np.isfinite(sampled)
-        if np.allclose(flat[matters], firm[matters], rtol=TOLERANCE + dilution.SAMPLING_ERROR, atol=0):
+        if np.allclose(flat[matters], firm[matters], rtol=TOLERANCE + ALLOWANCE, atol=0):
             return Sweep(scenario, own_pc, scales, sampled, plane, (plane.scale, plane.pc), True)
     # A peak needs a firm, lower Pc on each side.
     sides = sampled[:best], sampled[best + 1 :]

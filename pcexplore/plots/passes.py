@@ -15,7 +15,7 @@ from ..inputs.laws import from_normals
 from ..methods import METHODS, probability, rate
 from ..methods.estimate import is_negligible, sentence
 from ..methods.importance import colliding_inputs
-from ..numerics import Array
+from ..numerics import FEW_SAMPLES, Array
 from ..orbits.dynamics import propagate
 from ..scenario.model import Scenario, require_scenario
 from . import style
@@ -23,7 +23,6 @@ from .style import Chart, time_unit, titled
 
 _SAMPLES = 30  # The eye can follow this many lines.
 _COLLIDING = 10  # So many collisions show when they happen, and where in the cloud.
-_OFFERED = 60  # Those are chosen from this many, so that they cover the times of collision.
 _HIT = "#C9A800"  # This is the collision yellow, made dark enough for a thin line.
 _TIMES = 151  # So many times give a smooth line. The number is odd, so that one falls on the closest approach.
 PARTED = 3  # A brief pass is over when the objects are this many times as far apart as is typical at its closest.
@@ -67,7 +66,7 @@ def choose(cloud: Cloud, radius_m: float, count: int, hits: int, colliding: Arra
 def sample_passes(scenario: Scenario, count: int, hits: int = _COLLIDING) -> Passes:
     """`count` typical samples, and at least `hits` that collide if so many can be found."""
     cloud = cloud_of(scenario)
-    return choose(cloud, scenario.radius_m, count, hits, colliding_inputs(cloud, scenario.radius_m, _OFFERED))
+    return choose(cloud, scenario.radius_m, count, hits, colliding_inputs(cloud, scenario.radius_m, FEW_SAMPLES))
 
 
 def _pass_span_s(cloud: Cloud, radius_m: float, samples: Passes) -> tuple[float, float]:

@@ -19,7 +19,7 @@ from ..importance.run import tail_samples
 from ..methods import TRUTH, akella, probability
 from ..methods.monte_carlo import LiveRun
 from ..methods.settings import Settings
-from ..numerics import ENOUGH_HITS, NEGLIGIBLE, TOLERANCE, Array
+from ..numerics import ENOUGH_HITS, FIRM_HITS, NEGLIGIBLE, TOLERANCE, Array
 from ..scenario.model import Scenario
 from . import style
 from .frame import (
@@ -40,7 +40,6 @@ _EXCESS = 0.1  # Where the Taylor histogram passes the true one by this share of
 # Fitting the margins to the labels would make the plot jump as it zooms, and slow its repaint.
 _MARGIN = {"l": 78, "r": 18, "t": 4, "b": 46}
 _UNDER_CAPTION = 0, 0.92  # The axes take this share of the height, so that no line crosses the caption.
-_ENOUGH = 400  # So many plain samples in a bin fix its height to 5%.
 _PLAIN_ENOUGH = 0.05  # Beyond this share of the probability, plain samples fill a histogram.
 
 
@@ -85,7 +84,7 @@ def _outline(edges: Array, heights: Array) -> tuple[Array, Array]:
 
 def _weighted_masses(weighted: Weighted, limits: Array, counts: Array) -> Array:
     """The probability in each bin, from the left up to the first where the plain `counts` are enough."""
-    sparse = ~np.logical_or.accumulate(counts >= _ENOUGH) & (limits[1:] <= weighted.limit)
+    sparse = ~np.logical_or.accumulate(counts >= FIRM_HITS) & (limits[1:] <= weighted.limit)
     masses = np.histogram(weighted.values, limits, weights=weighted.weights)[0][sparse]
     return masses if masses.any() else masses[:0]
 

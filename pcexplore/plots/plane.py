@@ -24,13 +24,12 @@ from ..inputs.laws import typical_inputs
 from ..methods.estimate import sentence
 from ..methods.importance import most_probable
 from ..methods.settings import Settings
-from ..numerics import TINY, TOLERANCE, Array
+from ..numerics import MANY_SAMPLES, TINY, TOLERANCE, Array
 from ..orbits.frames import plane_normal_to
 from ..scenario.model import Scenario
 from . import style
 from .style import COLOURS, Chart, Trace
 
-_POINTS = 500  # So many samples show the cloud's shape, and are quick to repaint.
 _MOST_DOTS = 2000  # More of a user's samples would be slow to draw as SVG.
 _MOMENTS = 6  # With more moments, the joint density would ring.
 _BEND = 2  # This is the degree of the cloud's centre line.
@@ -55,7 +54,7 @@ def _project(axes: Array, miss_m: Array) -> Array:
 @lru_cache(maxsize=4)
 def plane_view(cloud: Cloud) -> PlaneView:
     """The plane is turned so that its first axis lies along the linearised cloud."""
-    misses = surrogate_of(cloud).closest_approach(typical_inputs(cloud.laws, _POINTS)).position_m
+    misses = surrogate_of(cloud).closest_approach(typical_inputs(cloud.laws, MANY_SAMPLES)).position_m
     misses = misses[:, np.isfinite(misses).all(axis=0)]
     moving = cloud.nominal.velocity_mps.any()
     axes = plane_normal_to(cloud.nominal.velocity_mps if moving else cloud.nominal_states[3:, 0])

@@ -33,7 +33,7 @@ LEGEND = {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "font": {"siz
 ROOM = 0.1  # An axis reaches this share of its span beyond what it must show.
 VISIBLE = 0.03  # Anything under this share of a plot is too small to see.
 DECADES = 4  # An axis of Pc shows this many decades below the value of interest, so that the slopes show.
-PHONE_LETTERS, _NOTEBOOK_LETTERS = 45, 95  # A line of text with this many letters fits such a screen.
+PHONE_LETTERS, LINE_LETTERS = 45, 95  # A line of text with this many letters fits a phone, or a figure.
 # Each unit's length in seconds, and the least time that is written in it: "90 min" reads better than "1.5 h".
 _TIME_UNITS = {
     "d": (86400, 2 * 86400), "h": (3600, 2 * 3600), "min": (60, 2 * 60),
@@ -233,7 +233,7 @@ def placeholder(message: str) -> Chart:
 
 def titled(figure: go.Figure, remark: str) -> go.Figure:
     """Off the page, a figure carries its own remark, in plain text."""
-    words = wrapped(remark, _NOTEBOOK_LETTERS)
+    words = wrapped(remark, LINE_LETTERS)
     title = {"text": words, "font": {"size": 12}, "x": 0.015, "y": 1, "yanchor": "top", "pad": {"t": 18}}
     return figure.update_layout(title=title, margin={"t": 60 + 16 * words.count("<br>")})
 

@@ -16,11 +16,11 @@ from scipy import special
 
 from .. import progress
 from ..encounter.cloud import Cloud
-from ..encounter.collisions import TIMED_STEPS, linearised_state, miss_at_time, most_probable_collisions
+from ..encounter.collisions import linearised_state, miss_at_time, most_probable_collisions
 from ..encounter.surrogate import CHECKED_SAMPLES, Surrogate, on_surrogate
 from ..inputs.most_probable import BLUR, MAX_DEVIATIONS, most_probable_points, principal_axes, sphere_point
 from ..inputs.sobol import scrambled_net
-from ..numerics import HUGE, NEGLIGIBLE_DEVIATIONS, Array
+from ..numerics import FEW_STEPS, HUGE, MANY_SAMPLES, NEGLIGIBLE_DEVIATIONS, Array
 from ..orbits import approach
 from . import sphere
 
@@ -30,7 +30,6 @@ _MOST_TIMES, _SHORTEST_S = 3000, 1e-9  # These end the refinement of a rate that
 _RESOLVED_FALL = 3.0  # An interval over which the exponent changes by more than this could hide a peak.
 _TOLERANCE = 2e-4  # The trapezium rule's error on each interval, as a share of the whole, keeps the sum within 1%.
 _TIMES_AT_ONCE = 32  # The rules for this many times fit in the processor's cache.
-_FOLLOWED = 512  # This many entries are followed, so that repeats show from about 0.2%.
 _BETWEEN = 17  # The distance is checked at this many times between two minima.
 
 
@@ -86,7 +85,7 @@ def linear_models(cloud: Cloud, radius_m: float, time_s: Array, guess: Array) ->
 
     The search for those starts from `guess`, which has the shape (times, inputs).
     """
-    points = most_probable_points(miss_at_time(cloud), cloud.laws, guess.T, time_s, radius_m, TIMED_STEPS)[0]
+    points = most_probable_points(miss_at_time(cloud), cloud.laws, guess.T, time_s, radius_m, FEW_STEPS)[0]
     z = np.array([point.z for point in points])
     state, jacobian = linearised_state(cloud, z.T, time_s)
     lost = np.isnan(jacobian.sum(axis=(1, 2)))
@@ -198,13 +197,13 @@ class Flux:
     def entries(self) -> Entries:
         """Entries spread over times, places and inputs by fixed Sobol points, so that they never vary."""
         cloud, inputs = self.cloud, len(self.cloud.laws)
-        net = scrambled_net(2 + inputs, _FOLLOWED).T
+        net = scrambled_net(2 + inputs, MANY_SAMPLES).T
         mass = self.rate * self.spans_s
         if not mass.any():
             return Entries(np.empty((inputs, 0)), np.empty(0), np.empty(0), np.empty(0))
         when, which = np.unique(_pick(mass, net[:, 0]), return_inverse=True)
         rule, speed = self.models.rows(when).inward_flux(self.radius_m)
-        points, expected = np.empty((_FOLLOWED, 3)), np.empty(_FOLLOWED)
+        points, expected = np.empty((MANY_SAMPLES, 3)), np.empty(MANY_SAMPLES)
         for i in range(when.size):
             own, wanted = np.flatnonzero(rule.owner == i), which == i
             patch, node = np.divmod(_pick(rule.weights[own] * speed[own], net[wanted, 1]), speed.shape[1])

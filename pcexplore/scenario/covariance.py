@@ -8,10 +8,10 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..numerics import FLOAT_NOISE, Array
+from ..numerics import FLOAT_NOISE, SINGULAR, Array
 from ..orbits.kepler import MU
 from .body import Body
-from .uncertainty import PRINTING_ERROR, SINGULAR, Uncertainty, correlation, factor, symmetric_root, with_laws
+from .uncertainty import PRINTING_ERROR, Uncertainty, correlation, factor, symmetric_root, with_laws
 
 _UNCORRELATED = 1e-3  # in a real covariance, along-track position and radial velocity are near −1
 _USUAL_SHORTFALL = 0.03  # a long real covariance holds the turn of the velocity to about 1%

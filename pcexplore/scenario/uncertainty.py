@@ -1,6 +1,5 @@
 """One object's uncertainty at the initial time, in its own radial, transverse and normal axes."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
@@ -11,11 +10,10 @@ from numpy.typing import ArrayLike
 from ..checks import WrongType, quoted
 from ..inputs.distributions import Distribution
 from ..inputs.laws import NORMAL, Law, from_scipy, named
-from ..numerics import FLOAT_NOISE, Array
+from ..numerics import FLOAT_NOISE, SINGULAR, Array
 
 LARGEST_TERM = 1e30  # The product of a few such numbers is still a float.
 PRINTING_ERROR = 1e-6  # A file that is printed from single precision can move a correlation by this much.
-SINGULAR = math.sqrt(FLOAT_NOISE)  # A direction with this share of a deviation has only a rounding error for variance.
 
 
 def finite_array(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Array:

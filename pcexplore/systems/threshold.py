@@ -14,16 +14,14 @@ from scipy import special
 
 from .. import progress
 from ..checks import NotApplicable
-from ..density.nodes import BLOCK, Accuracy, Nodes, refined
+from ..density.nodes import BLOCK, NEAR_STRENGTH, Accuracy, Nodes, refined
 from ..inputs import sobol
 from ..inputs.laws import Law, from_normals
-from ..numerics import MOST_STEPS, ROUNDING, Array
+from ..numerics import MOST_STEPS, ROUNDING, SETTLED_STEP, Array
 from ..taylor.algebra import Polynomial
 from ..taylor.evaluation import at_points
 
 _WIDENING = 1.5  # The nodes have this many times the tilted covariance, since high moments come from further out.
-# Changes of the strength, times the deviation of the tilted x. A step keeps over half of the nodes effective.
-_STEP, _ARRIVED = 0.7, 0.05
 _EXPANSIONS = 24  # This only ends a search that has no answer, since so many maps reach far beyond 1e-300.
 # The tilted mean may be this many deviations from the origin of the Taylor map: at the end, and on the way there.
 _NEAR_ORIGIN, _FAR_FROM_ORIGIN = 0.5, 3.0
@@ -115,7 +113,8 @@ def _steps_on_one_map(rule: Rule, remaining: Callable[[Nodes], float]) -> Rule:
         if not nodes.std > ROUNDING * abs(nodes.mean):
             raise NotApplicable(_UNREACHABLE)
         step = remaining(nodes) * nodes.std
-        rule = rule.fitted(nodes.at_strength(nodes.strength + float(np.clip(step, -_STEP, _STEP)) / nodes.std))
-        if abs(step) < _ARRIVED or np.linalg.norm(rule.centre - rule.origin) > _FAR_FROM_ORIGIN:
+        limited = float(np.clip(step, -2 * NEAR_STRENGTH, 2 * NEAR_STRENGTH))  # Half of the nodes then stay effective.
+        rule = rule.fitted(nodes.at_strength(nodes.strength + limited / nodes.std))
+        if abs(step) < SETTLED_STEP or np.linalg.norm(rule.centre - rule.origin) > _FAR_FROM_ORIGIN:
             return rule
     raise NotApplicable(_UNREACHABLE)

@@ -16,7 +16,7 @@ from scipy import special
 
 from .. import progress
 from ..inputs.laws import NORMAL, Z_LIMIT, Law
-from ..numerics import TINY, Array
+from ..numerics import SETTLED_STEP, TINY, Array
 from .motion import RelativeMotion
 
 # A distribution whose moments end below this order is treated as heavy-tailed. It is what the usual 8 moments of D²
@@ -25,7 +25,7 @@ HEAVY_TAIL = 64
 NEGLIGIBLE_LOG = 18.0  # A weight whose logarithm is this far below the greatest, 1e-8 of it, does not matter.
 
 _DIFFERENCE = 1e-4  # The step of a finite difference, in deviations: far above rounding, and far below any bend.
-_ITERATIONS, _CONVERGED = 30, 0.05  # A mode need only be known to a small part of a deviation, since nodes surround it.
+_ITERATIONS = 30  # A mode near the bound of an input is approached slowly, and needs about so many steps.
 _TOWARDS_BOUND = 0.8  # A step goes at most this share of the way to an input's bound, so that it stays inside.
 # Models that matter are at most this many deviations of the cloud apart, and their constrained inputs differ by at most
 # this many radians. Each then serves as far as its neighbours.
@@ -171,7 +171,7 @@ def _at_modes(
         found = found or step
         for whole, part in zip(found, step, strict=True):
             whole[active] = part
-        moving = np.abs(y[active] - here) > _CONVERGED * np.sqrt(gaussian_approximation(motion.laws, here).variance)
+        moving = np.abs(y[active] - here) > SETTLED_STEP * np.sqrt(gaussian_approximation(motion.laws, here).variance)
         hopeless = step.cost > 2 * (min(least_cost, found.cost.min()) + NEGLIGIBLE_LOG)
         active = active[moving.any(axis=1) & ~(hopeless & (iteration >= 2))]
         if not active.size:

@@ -9,13 +9,13 @@ import numpy as np
 from .. import progress
 from ..density.ladder import other_rungs
 from ..density.moments import Moments
-from ..density.nodes import BLOCK, Accuracy, Nodes, refined
+from ..density.nodes import BLOCK, NEAR_STRENGTH, Accuracy, Nodes, refined
 from ..density.references.linearised import Linearised
 from ..encounter.cloud import Cloud, cloud_of
 from ..encounter.collisions import most_probable_collisions
 from ..encounter.surrogate import surrogate_of
 from ..inputs.laws import NORMAL, from_normals
-from ..numerics import HUGE, TINY, Array
+from ..numerics import FEW_STEPS, HUGE, TINY, Array
 from ..scenario.model import Scenario
 from .linearisation import HEAVY_TAIL, linearise
 from .motion import RelativeMotion
@@ -27,9 +27,8 @@ _FOR_SHAPE = Accuracy(0.02, _PILOT, 2**12)  # This is as much as a plot shows, a
 _FOR_BULK = Accuracy(0.02, 2**12, 2**12)  # The untilted nodes also check the whole cdf, to about 0.01.
 _HIGH_MOMENTS = 8  # Moments above this one come from far out, where the nodes are sparse, so they get more nodes.
 
-_ATTEMPTS, _LAST_STEPS = 16, 3  # Newton's steps for the strength: with new nodes each time, and then on the last ones.
+_LAST_STEPS = 3  # The last of Newton's steps for the strength reuse the nodes, and so are nearly free.
 _MOST_FACTOR = 10.0  # One step changes the strength by no more, since the nodes say little of a tilt that is far away.
-_NEAR = 0.35  # Nodes serve another strength if that changes their log weights by about this, which loses a tenth.
 # Logarithms of bounds on Pc. At the first, about 30 deviations, a collision is out of reach and the search may stop.
 # It never goes beyond the second, since the weights would underflow.
 _OUT_OF_REACH, _DEEPEST = -460.0, -600.0
@@ -82,17 +81,17 @@ def _untilted_mean(motion: RelativeMotion) -> float:
 def _with_mean(motion: RelativeMotion, target: float, accuracy: Accuracy, least_strength: float) -> Nodes:
     """Nodes at the strength that gives g the mean `target`, or at `least_strength` if that is greater."""
     strength = max(_first_strength(motion, target), least_strength)
-    for _ in range(_ATTEMPTS):
+    for _ in range(FEW_STEPS):
         rule = Rule(motion, strength)
         nodes = rule(0, _PILOT)
         strength = max(_next_strength(nodes, target), least_strength)
-        if _change(nodes, strength, target) < _NEAR:
+        if _change(nodes, strength, target) < NEAR_STRENGTH:
             break
     if nodes.log_bound(target) > _OUT_OF_REACH:
         nodes = refined(rule, nodes, accuracy)
     for _ in range(_LAST_STEPS):
         strength = max(_next_strength(nodes, target), least_strength)
-        if _change(nodes, strength, target) < 2 * _NEAR:
+        if _change(nodes, strength, target) < 2 * NEAR_STRENGTH:
             nodes = nodes.at_strength(strength)
     return nodes
 
@@ -125,7 +124,7 @@ def _next_strength(nodes: Nodes, target: float) -> float:
             return nodes.strength
         step = min(step, (log_bound - _DEEPEST) / (nodes.mean - target))
     most = max(_MOST_FACTOR * nodes.strength, 1 / nodes.mean)
-    is_weak = nodes.strength * max(nodes.std, nodes.mean - target) <= _NEAR
+    is_weak = nodes.strength * max(nodes.std, nodes.mean - target) <= NEAR_STRENGTH
     return float(np.clip(nodes.strength + step, 0.0 if is_weak else nodes.strength / _MOST_FACTOR, most))
 
 

@@ -14,13 +14,11 @@ from .. import progress
 from ..encounter.cloud import Cloud
 from ..encounter.maps import object_states
 from ..inputs.laws import NORMAL
-from ..numerics import CACHED_POINTS, Array
+from ..numerics import CACHED_POINTS, FAR_DEVIATIONS, FEW_STEPS, Array
 from ..taylor.algebra import algebra
 from ..taylor.evaluation import monomials
 from ..taylor.event import by_time_power
 
-_COVERED_DEVIATIONS = 10.0  # The maps of a brief pass cover this many deviations of its time: all but 1e-23 of it.
-_NEWTON_STEPS = 8  # Two or three are usual. The limit ends the search on a path whose distance hardly varies.
 _MOST_COLLISION_KNOTS = 4  # A slow encounter can collide at any time, and each map costs milliseconds.
 _LEAST_KNOT_GAP = 0.2  # A knot of the grid that is within this share of its spacing from a collision adds nothing.
 
@@ -93,7 +91,7 @@ class RelativeMotion:
         count = self.origin.size
         position, velocity = self.at(self.origin[:, None] + np.eye(count, count + 1), np.full(count + 1, time_s))
         delays = velocity[:, -1] @ (position[:, :-1] - position[:, -1:]) / (velocity[:, -1] @ velocity[:, -1])
-        reach_s = _COVERED_DEVIATIONS * np.linalg.norm(delays) + abs(time_s - cloud.nominal.time_s)
+        reach_s = FAR_DEVIATIONS * np.linalg.norm(delays) + abs(time_s - cloud.nominal.time_s)
 
         spacing_s = np.diff(cloud.scan_times).min()
         each_side = math.ceil(min(reach_s, 2 * cloud.half_window_s) / spacing_s - 0.5)
@@ -155,7 +153,7 @@ def _horner(series: Array, delay: Array) -> tuple[Array, Array, Array]:
 def _newton(series: Array, earliest: Array, latest: Array) -> Minimum:
     """Where r·v = 0 between two delays, or the end towards which the distance falls."""
     delay = np.zeros(earliest.size)
-    for _ in range(_NEWTON_STEPS):
+    for _ in range(FEW_STEPS):
         position, velocity, acceleration = _horner(series, delay)
         closing, speed2 = np.sum(position * velocity, axis=0), np.sum(velocity**2, axis=0)
         # The floor keeps the step pointing downhill where the distance is concave.

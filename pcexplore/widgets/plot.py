@@ -31,7 +31,6 @@ from .browser import script_of
 
 _WRAPPER = "var Plotly=(()=>{", "})();"
 _EVERY_TRACE = re.compile(r"\.register\(\[((?:[\w$]+\(\),?){20,})\]\)")  # plotly.js lists its kinds of trace so.
-_ABOUT_LETTERS = 115  # A line with this many letters fits under a saved image.
 
 
 class Library(anywidget.AnyWidget):
@@ -137,7 +136,7 @@ class Plot(anywidget.AnyWidget):
         """`about` is plain text that names the encounter and the settings. It goes on the files that are saved."""
         self._shown = chart, about
         with self.hold_sync():
-            self.about_markup = style.wrapped(about, _ABOUT_LETTERS)
+            self.about_markup = style.wrapped(about, style.LINE_LETTERS)
             self.figure_json = json.dumps(_for_json(chart._asdict()), separators=(",", ":"))
 
     def on_cell(self, callback: Callable[[int, int], None]) -> None:

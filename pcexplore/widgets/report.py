@@ -10,6 +10,7 @@ from ..methods.estimate import Estimate, is_negligible, pc_text
 from ..methods.input_notes import input_notes
 from ..methods.settings import Settings
 from ..numerics import NEGLIGIBLE
+from ..plots.style import LINE_LETTERS
 from ..scenario.body import ROLES
 from ..scenario.model import Scenario
 from .choices import DISTRIBUTIONS
@@ -18,7 +19,6 @@ from .page import html, note
 from .results import Findings, Part, Status
 
 _LARGE_NUMBERS = {"billion": 1e9, "million": 1e6}
-_NAME_LENGTH = 120  # characters: a file may give its objects names of any length
 _COLUMNS = {"": "Method", "pc": "Pc", "interval": "95% interval", "time": "Time", "verdict": "Verdict", "why": "Why"}
 
 
@@ -29,9 +29,9 @@ def metric(value: float, unit: str) -> str:
 
 
 def title(scenario: Scenario) -> str:
-    """The objects' names or, where the source gives none, the scenario's."""
+    """The objects' names or, where the source gives none, the scenario's. A very long name is cut short."""
     names = [body.name for body in scenario.bodies if body.name.lower() not in ("", *ROLES)]
-    return (" and ".join(names) or scenario.name.replace("paper:", "Paper "))[:_NAME_LENGTH]
+    return (" and ".join(names) or scenario.name.replace("paper:", "Paper "))[:LINE_LETTERS]
 
 
 def about_encounter(scenario: Scenario) -> str:

@@ -9,6 +9,7 @@ from ... import progress
 from ...checks import MAX_FILE_BYTES
 from ...files import catalogue
 from ...files.sources import MOST_NAMED, uploaded
+from ...plots.style import PHONE_LETTERS
 from ...scenario.model import Scenario
 from ..choices import Choices
 from ..glossary import unbroken
@@ -18,7 +19,6 @@ from ..report import metric, title
 UPLOAD_LIMIT = f"{MAX_FILE_BYTES // 10**6} MB"
 UPLOAD_HINT = f"Open CDMs, element sets or a saved scenario, of up to {UPLOAD_LIMIT}. The file may be in gzip or zip."
 _EXAMPLE_TITLES = {"iridium-cosmos": "Iridium 33 and Cosmos 2251"}
-_NAME_LENGTH = 48  # characters: a menu is as wide as its longest entry
 _MOST_DESCRIBED = 200  # Finding each miss distance takes a millisecond, so longer files are listed by name alone.
 
 
@@ -45,7 +45,7 @@ class EncounterMenu:
         """Put these names and scenarios at the top, and return the key of the first."""
         taken, added = set(self.labels.values()), {}
         for name, scenario in named:
-            key, label = f"own:{len(self._own) + 1}", name[:_NAME_LENGTH]
+            key, label = f"own:{len(self._own) + 1}", name[:PHONE_LETTERS]  # The menu is as wide as this.
             if len(named) <= _MOST_DESCRIBED:
                 label = _described(label, scenario.miss_distance_m, scenario.rel_speed_mps)
             if label in taken:  # a menu tells its entries apart by their labels
