@@ -6,16 +6,15 @@ fitted, and `optimise` searches the family's parameters for the least error.
 
 import math
 from collections.abc import Callable
-from itertools import takewhile
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 import scipy
-from numpy.typing import ArrayLike
 from scipy import special
 
 from .. import progress
 from ..checks import NotApplicable, choice, is_probability
+from ..methods.monte_carlo import Tally
 from ..numerics import NOTABLE, PRECISION, Array
 from .base import Density
 from .moments import Moments
@@ -26,50 +25,10 @@ from .series import INCOMPLETE
 
 GOALS = {"density": "Whole density", "region": "Collision region"}
 
-_MERGED = 2**18  # Small chunks are joined up to this size, since each one costs a search.
 _CHECKPOINTS = 128  # A gap between two cdfs is then at most 1/128 larger than the one that is seen.
 _TILTED_SHARES = np.array([0.1, 0.3, 0.5, 0.7, 0.9, 0.98])  # These quantiles span the range where a tilt holds.
 REGION_PARTS = np.array([0.25, 0.5, 0.75])  # These inner parts of a region pin down its shape as well as its total.
 _FEWEST_SAMPLES = 50  # With this many in a tail, its probability is known to 15%.
-
-
-class Tally:
-    """Sorted chunks of samples. `count` is how many were added, and `lost` how many of them were not finite."""
-
-    def __init__(self, dtype: type = np.float64) -> None:
-        self._dtype, self._chunks = dtype, list[Array]()
-        self.count = self.lost = 0
-
-    @classmethod
-    def of(cls, values: ArrayLike) -> Self:
-        """A tally of samples that a user gave."""
-        tally = cls()
-        tally.add(np.ravel(values).astype(float))
-        if tally.count == tally.lost:
-            raise ValueError("the samples hold no finite number")
-        return tally
-
-    def add(self, values: Array) -> None:
-        """Values that are not finite count as samples that are below nothing."""
-        finite = values[np.abs(values) < np.finfo(self._dtype).max]
-        self._chunks.append(np.sort(finite.astype(self._dtype)))
-        small = list(takewhile(lambda chunk: chunk.size < _MERGED, self._chunks[:0:-1]))
-        if sum(chunk.size for chunk in small) >= _MERGED:
-            self._chunks[-len(small) :] = [np.sort(np.concatenate(small))]
-        self.count += values.size
-        self.lost += values.size - finite.size
-
-    def below(self, x: ArrayLike) -> Array:
-        """How many samples are below each x."""
-        thresholds: Array = np.asarray(x, dtype=self._dtype)
-        return sum(
-            (np.searchsorted(chunk, thresholds) for chunk in self._chunks), np.zeros(thresholds.shape, dtype=int)
-        )
-
-    @property
-    def first(self) -> Array:
-        """The first chunk, sorted. What is chosen from it, such as a plot's axes, stays still as more arrive."""
-        return self._chunks[0].astype(float) if self._chunks else np.empty(0)
 
 
 class Goal(NamedTuple):

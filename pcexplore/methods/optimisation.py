@@ -9,10 +9,11 @@ from ..checks import NotApplicable, WrongType, choice, quoted
 from ..density import tuning
 from ..density.moments import Moments
 from ..density.references import FAMILIES, Family, Tuned, family_of
-from ..density.tuning import GOALS, Goal, Optimum, Tally
+from ..density.tuning import GOALS, Goal, Optimum
 from ..encounter.cloud import cloud_of
 from ..scenario.model import Scenario, require_scenario
 from . import importance, monte_carlo, run
+from .monte_carlo import Tally
 from .settings import Settings
 
 

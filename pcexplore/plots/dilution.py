@@ -7,15 +7,17 @@ Pc is low because little is known, and better tracking could raise it.
 from __future__ import annotations
 
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import plotly.graph_objects as go
 
+from .. import progress
 from ..checks import NotApplicable
 from ..encounter.cloud import cloud_of
-from ..methods import METHODS, TRUTH, dilution, probability
-from ..methods.dilution import MaximumPc
+from ..methods import METHODS, TRUTH, dilution, importance, probability
+from ..methods.dilution import CERTAIN, SCALE_DECADES, SCALE_STEP, MaximumPc
 from ..methods.importance import reliable_pc
 from ..numerics import ALLOWANCE, NEGLIGIBLE, TINY, TOLERANCE, Array
 from ..scenario.model import Scenario
@@ -24,6 +26,53 @@ from .style import Chart, label, titled
 
 _MATTERS = 0.1  # Samples below this share of the greatest Pc do not decide where the peak is.
 _MARK = style.COLOURS["moments"]
+
+
+_MOST_SCALES = 12  # Each costs a run of importance sampling.
+
+
+@lru_cache(maxsize=128)
+def _sampled(scenario: Scenario) -> float:
+    """Importance sampling's Pc, or NaN where it is not trusted."""
+    return importance.reliable_pc(importance.rough(scenario, ALLOWANCE))
+
+
+def sampled_curve(scenario: Scenario, guess: float) -> tuple[Array, Array]:
+    """Rising scales, and the true Pc at each or NaN: from the scenario's own scale to the peak, and over it.
+
+    `guess` is a scale that may be near the peak.
+    """
+    found: dict[float, float] = {}
+
+    def sample(decade: float) -> None:
+        progress.tick(len(found) / (_MOST_SCALES + 4))
+        found[decade] = _sampled(scenario.vary(scale=float(10**decade)))
+
+    def so_far() -> tuple[Array, Array]:
+        decades = np.array(sorted(found))
+        return decades, np.array([found[decade] for decade in decades])
+
+    # Round scales are shared with the next scenario, when only its scale has changed.
+    low, high = np.sort(np.round(np.log10([scenario.scale, guess]) / SCALE_STEP))
+    for step in np.unique(np.linspace(low, high, _MOST_SCALES // 2).round()):
+        sample(step * SCALE_STEP)
+    while len(found) < _MOST_SCALES:  # Go outwards, until Pc has fallen by half on both sides.
+        decades, values = so_far()
+        known = np.nan_to_num(values)
+        if decades[-1] < SCALE_DECADES[1] and known[-1] >= known.max() / 2:
+            sample(decades[-1] + SCALE_STEP)
+        elif decades[0] > SCALE_DECADES[0] and known.max() / 2 <= known[0] < CERTAIN:
+            sample(decades[0] - SCALE_STEP)
+        else:
+            break
+    for step in (SCALE_STEP / 2, SCALE_STEP / 4):  # Close in on the peak.
+        decades, values = so_far()
+        best = int(np.nan_to_num(values).argmax())
+        if 0 < best < decades.size - 1 and values[best] < CERTAIN:
+            sample(decades[best] - step)
+            sample(decades[best] + step)
+    decades, values = so_far()
+    return 10**decades, values
 
 
 class Sweep(NamedTuple):
@@ -46,8 +95,8 @@ def sweep(scenario: Scenario) -> Sweep:
     own_pc = reliable_pc(probability(scenario, TRUTH))
     if not cloud_of(scenario).laws:
         return Sweep(scenario, own_pc, np.empty(0), np.empty(0), None, None, False)
-    guess = plane.scale if plane and plane.pc < dilution.CERTAIN else scenario.scale
-    scales, sampled = dilution.sampled_curve(scenario, guess)
+    guess = plane.scale if plane and plane.pc < CERTAIN else scenario.scale
+    scales, sampled = sampled_curve(scenario, guess)
     firm = np.nan_to_num(sampled)
     best = int(firm.argmax())
     if plane and firm[best]:
@@ -57,7 +106,7 @@ def sweep(scenario: Scenario) -> Sweep:
             return Sweep(scenario, own_pc, scales, sampled, plane, (plane.scale, plane.pc), True)
     # A peak needs a firm, lower Pc on each side.
     sides = sampled[:best], sampled[best + 1 :]
-    is_peak = firm[best] > dilution.CERTAIN or all(np.isfinite(side).any() for side in sides)
+    is_peak = firm[best] > CERTAIN or all(np.isfinite(side).any() for side in sides)
     peak = max((own_pc if own_pc > 0 else 0, scenario.scale), (firm[best], scales[best]))[::-1]
     return Sweep(scenario, own_pc, scales, sampled, plane, peak if is_peak and firm[best] else None, False)
 
@@ -76,7 +125,7 @@ def remark(found: Sweep) -> str:
         return "No clear peak was found, so it is not known whether this case is diluted."
     (scale, pc), own = found.peak, found.scenario.scale
     near_peak = found.own_pc > (1 - TOLERANCE) * pc  # The peak is too flat to say on which side such a case lies.
-    if pc > dilution.CERTAIN:
+    if pc > CERTAIN:
         verdict = "not diluted" if near_peak else "diluted"
         return f"This case is {verdict}: the nominal paths collide, so smaller errors would take Pc to 1."
     if pc < NEGLIGIBLE:

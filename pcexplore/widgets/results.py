@@ -8,11 +8,10 @@ import ipywidgets as w
 from .. import methods, progress
 from ..checks import NotApplicable
 from ..density.base import Density
-from ..density.tuning import Tally
 from ..encounter.cloud import cloud_of
 from ..methods import TRUTH, Method
 from ..methods.estimate import Estimate
-from ..methods.monte_carlo import LiveRun
+from ..methods.monte_carlo import LiveRun, Tally
 from ..plots import pdf, style
 from .choices import Request
 from .plot import Plot

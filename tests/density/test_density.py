@@ -12,8 +12,8 @@ from scipy import integrate, special, stats
 import pcexplore as pcx
 from pcexplore.density import tuning
 from pcexplore.density.references.linearised import Linearised
-from pcexplore.density.tuning import Tally
 from pcexplore.inputs.laws import NORMAL
+from pcexplore.methods.monte_carlo import Tally
 
 
 def gamma_moments(shape, scale=1, count=16):

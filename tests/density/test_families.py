@@ -14,8 +14,8 @@ from pcexplore import progress
 from pcexplore.density import tuning
 from pcexplore.density.moments import Moments
 from pcexplore.density.references import FAMILIES, family_of, source_of
-from pcexplore.density.tuning import Tally
 from pcexplore.methods import optimisation
+from pcexplore.methods.monte_carlo import Tally
 from pcexplore.methods.settings import Settings, saved_reference, saved_settings
 
 WEIBULL = pcx.Family("weibull", lambda k, scale: stats.weibull_min(k, scale=scale), k=(0.5, 5), scale=(0.1, 10, "mean"))

@@ -6,7 +6,7 @@ from scipy import stats
 
 import pcexplore as pcx
 from pcexplore import plots
-from pcexplore.density.tuning import Tally
+from pcexplore.methods.monte_carlo import Tally
 from pcexplore.plots import frame
 
 

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 import ipywidgets as w
 
 from ...density.base import Density
-from ...density.tuning import Tally, ks_distance
+from ...density.tuning import ks_distance
 from ...methods import moments
+from ...methods.monte_carlo import Tally
 from ...methods.settings import Settings
 from ...numerics import CURVE_TOLERANCE
 from ...plots import pdf
