@@ -12,7 +12,7 @@ import numpy as np
 from tqdm import tqdm
 
 import pcexplore as pcx
-from pcexplore.tilt.moments import tilted_nodes
+from pcexplore.tilt import tilted_nodes
 
 VARIANTS: dict[str, dict[str, Any]] = {
     "moments, untilted normal": {"reference": "normal"},

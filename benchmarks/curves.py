@@ -12,7 +12,7 @@ from tqdm import tqdm
 
 import pcexplore as pcx
 from pcexplore import steps
-from pcexplore.orbits import elements, kepler
+from pcexplore.orbits import kepler
 
 # With so many samples, Monte Carlo's own cdf is good to about 0.004, and a Pc of 0.02 to about 1.4%.
 PAPER_SAMPLES, RANDOM_SAMPLES = 2**16, 2**18
@@ -81,7 +81,7 @@ def random_case(seed: int, samples: int = RANDOM_SAMPLES) -> Case:
         return vector / np.linalg.norm(vector)
 
     low, geostationary, eccentric = (7.2e6, between(1e-4, 2e-2)), (4.2164e7, between(1e-5, 1e-3)), (2.6e7, 0.7)
-    state = elements.keplerian_to_state(*(low, geostationary, eccentric)[seed % 3], *rng.uniform(0, [3, 6, 6, 6]))
+    state = kepler.keplerian_to_state(*(low, geostationary, eccentric)[seed % 3], *rng.uniform(0, [3, 6, 6, 6]))
     period_s = kepler.period_s(state)
     # The secondary's velocity is the primary's, turned a little, so that its orbit is bound too.
     speed_mps, sideways = between(0.02, 3000), unit(np.cross(state[3:], rng.standard_normal(3)))

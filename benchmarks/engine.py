@@ -13,7 +13,7 @@ from scipy.optimize import brentq
 import pcexplore as pcx
 from pcexplore.encounter.cloud import cloud_of
 from pcexplore.orbits import dynamics, kepler
-from pcexplore.parallel import THREADS
+from pcexplore.progress import THREADS
 
 from .timing import Row, cold, forget_results, seconds, text
 
@@ -58,7 +58,7 @@ def _one_state_s() -> float:
     inputs, outputs = np.vstack([states, np.full(2**14, 86400.0)]), np.empty((6, 2**14))
     hy.set_nthreads(THREADS)  # as many cores as our own draws have
     try:
-        return seconds(lambda: kepler.compiled()(inputs, outputs=outputs), 51) / 2**14
+        return seconds(lambda: kepler._compiled_propagator()(inputs, outputs=outputs), 51) / 2**14
     finally:
         hy.set_nthreads(1)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 import pcexplore as pcx
 from benchmarks.timing import Row, forget_results, seconds, text
-from pcexplore.density.reconstruct import reconstruct
+from pcexplore.density import reconstruct
 
 RULES = {
     "gamma": "gamma",

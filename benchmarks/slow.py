@@ -14,8 +14,8 @@ import numpy as np
 
 import pcexplore as pcx
 from pcexplore.encounter.cloud import cloud_of
-from pcexplore.orbits import elements, kepler
-from pcexplore.rate.flux import flux_of
+from pcexplore.orbits import kepler
+from pcexplore.rate import flux_of
 
 from .timing import Row, cold, seconds, text
 
@@ -60,7 +60,7 @@ def random_slow(seed: int) -> pcx.Scenario:
         (4.2164e7, between(1e-5, 1e-3)),
         (2.6e7, rng.uniform(0.1, 0.72)),
     )
-    state = elements.keplerian_to_state(*orbits[rng.choice(3, p=[0.6, 0.25, 0.15])], *rng.uniform(0, [3, 6, 6, 6]))
+    state = kepler.keplerian_to_state(*orbits[rng.choice(3, p=[0.6, 0.25, 0.15])], *rng.uniform(0, [3, 6, 6, 6]))
     period_s = kepler.period_s(state)
     velocity = direction() * between(0.005, 30) * math.sqrt(6000 / period_s)
     across = np.cross(velocity, direction())

@@ -7,7 +7,7 @@ from statistics import median
 from typing import NamedTuple
 
 import pcexplore as pcx
-from pcexplore.encounter import variational
+from pcexplore.encounter import integrated
 from pcexplore.orbits import approach
 
 
@@ -39,7 +39,7 @@ def forget_results() -> None:
     modules = [module for name, module in sys.modules.items() if name.startswith(holders)]
     cached = [value for module in modules for value in vars(module).values() if hasattr(value, "cache_clear")]
     for function in cached:
-        if function.__module__.startswith(holders) and function is not variational._acceleration_series:
+        if function.__module__.startswith(holders) and function is not integrated._acceleration_series:
             function.cache_clear()
     approach.nominal.cache_clear()
 

@@ -11,17 +11,17 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from . import heyoka_setup  # noqa: F401  (It has to run before anything is compiled.)
+from .batch import benchmark, run_sources
 from .batch.compare import compare
-from .batch.runs import benchmark, run_sources
 from .density.base import Density
 from .density.joint import JointDensity
 from .density.references import Beta, Family, Gamma, Normal, Tuned, Uniform
 from .files.sources import load, load_all
 from .methods import probability
+from .methods.akella import maximum_pc
 from .methods.burns import least_burn
-from .methods.dilution import maximum_pc
 from .methods.estimate import Estimate
-from .methods.optimisation import optimise
+from .methods.tuning import optimise
 from .scenario.model import Scenario
 from .scenario.uncertainty import Uncertainty
 from .systems import density_from_moments, propagate
@@ -50,7 +50,8 @@ def explore(
     **settings
         For a scenario: the keywords of `probability` but `method`; `focus`, a list of the controls to
         show; and `view`, one of "density", "encounter", "compare", "tune" and "export". For a density:
-        `samples` to compare with, a `threshold`, a `label` and a `reference`.
+        `samples` to score and optimise against; a `threshold`, at which the region of interest ends; a `label`, whose
+        unit in brackets goes on the sliders too; and a `reference` to start from, such as a family of your own.
 
     Returns
     -------

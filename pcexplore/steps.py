@@ -29,9 +29,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .checks import MOMENT_COUNTS, ORDERS, SEEDS, NotApplicable, WrongType, number, positive, quoted, whole_number
+from .density import reconstruct
 from .density.base import Density
-from .density.moments import Moments, Quantity, propagate
-from .density.reconstruct import reconstruct
+from .density.moments import Moments, Quantity, polynomial_moments
 from .density.references import ReferenceLike
 from .encounter.cloud import Cloud, cloud_of
 from .encounter.maps import relative_state
@@ -39,9 +39,8 @@ from .numerics import Array
 from .orbits.approach import Approach
 from .orbits.kepler import dot
 from .scenario.model import Scenario
-from .taylor.algebra import Polynomial
-from .taylor.evaluation import at_points
-from .taylor.event import by_time_power, onto_event
+from .taylor.algebra import Polynomial, at_points
+from .taylor.flow import by_time_power, onto_event
 
 __all__ = [
     "closest_approach", "density", "draw", "event_map", "fixed_time_map", "moments", "probability",
@@ -220,11 +219,11 @@ def moments(scenario: Scenario, order: int = 4, count: int = 8, truncate: bool =
     """
     count = whole_number("moments", count, MOMENT_COUNTS)
     if number("tilt", tilt, 0, 1):  # This is not in the paper, and has a folder of its own.
-        from .tilt.moments import tilted_moments
+        from .tilt import tilted_moments
 
         return tilted_moments(scenario, whole_number("order", order, ORDERS), count, tilt)
     square = squared_distance_map(scenario, order, truncate).function
-    return propagate(square, count)
+    return polynomial_moments(square, count)
 
 
 def density(moments: Moments, reference: ReferenceLike = "gamma") -> Density:

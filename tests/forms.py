@@ -8,7 +8,7 @@ from xml.sax.saxutils import escape
 import numpy as np
 
 from pcexplore.files.sources import uploaded
-from pcexplore.orbits.frames import rtn_to_inertial
+from pcexplore.orbits.kepler import rtn_to_inertial
 
 AXES = ("R", "T", "N", "RDOT", "TDOT", "NDOT")
 

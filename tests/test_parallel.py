@@ -8,8 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from pcexplore.batch.runs import run_tasks
-from pcexplore.parallel import in_order, worker_pool
+from pcexplore.batch import run_tasks
+from pcexplore.progress import in_order, worker_pool
 
 
 def test_results_come_in_order_and_few_are_computed_ahead():

@@ -13,15 +13,14 @@ import numpy as np
 from .. import methods
 from ..checks import NotApplicable, WrongType, choice, number, quoted
 from ..density.references import Family, ReferenceLike, Tuned
-from ..files.catalogue import paper_table
+from ..files.formats import paper_table
 from ..files.sources import PathLike, load, load_all
 from ..methods import moments
-from ..methods.settings import Settings
+from ..methods.estimate import Settings
 from ..progress import timed
 from ..scenario.model import Scenario
-from .jobs import SETTINGS, failure
-from .records import Heading, heading
-from .runs import paper_cases, run_tasks
+from . import paper_cases, run_tasks
+from .jobs import SETTINGS, Heading, failure, heading
 
 Candidate: TypeAlias = ReferenceLike | Mapping[str, Any]
 

@@ -100,7 +100,7 @@ def _offer_plotly(scratch: str) -> None:
     """
     from plotly.offline import get_plotlyjs
 
-    from ..widgets.plot import as_module
+    from ..widgets.browser import as_module
 
     template = Path(scratch, "nbconvert", "templates", "pcexplore")
     (template / "static").mkdir(parents=True)

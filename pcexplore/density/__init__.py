@@ -8,16 +8,29 @@ E[x^k] are computed without sampling. A reference distribution w is fitted to th
 where the polynomials P_k are orthonormal under w. A probability is the integral of f. Read these beside the paper:
 
 1. `moments`: the moments of a polynomial.
-2. `references.base` and `references.classical`: what a reference must provide, and the gamma distribution.
+2. `references.base`: what a reference must provide, and the gamma distribution.
 3. `series`: the coefficients C_k, the density and its integral.
 
 The other files can be read in any order, or not at all:
 
-- `base` has the members that all densities share.
-- `quadrature` chooses the nodes for `moments` when there are too many inputs for the exact rule.
-- `maxent` is another reconstruction from the same moments, and `bounds` gives the limits that any must respect.
-- `joint` is the series for two quantities.
-- `tuning` measures how well a density fits samples of the truth, and optimises its reference.
-- `disc` gives the probability that a linear model's miss lies in a disc.
-- The files on tilts, and the automatic choice of a reference, serve the method in `pcexplore.tilt`.
+- `base` has the members that all densities share, and the bounds that any of them must respect.
+- `maxent` is another reconstruction from the same moments, and `joint` is the series for two quantities.
+- `linearised` is the distribution of a linear miss, which is Akella's integral and also a reference.
+- `tilted`, `ladder` and `auto` serve the method in `pcexplore.tilt`.
 """
+
+from ..checks import choice
+from .base import Density
+from .maxent import MaximumEntropy
+from .moments import Moments
+from .references import ReferenceLike, resolve
+from .series import Series
+from .tilted import untilt
+
+RECONSTRUCTIONS: dict[str, type[Density]] = {"series": Series, "maxent": MaximumEntropy}
+
+
+def reconstruct(reference: ReferenceLike, moments: Moments, reconstruction: str = "series") -> Density:
+    """The density of x that has these moments, on a reference given as a name, a rule, a family or an object."""
+    build = RECONSTRUCTIONS[choice("reconstruction", reconstruction, RECONSTRUCTIONS)]
+    return untilt(build(resolve(reference, moments), moments))

@@ -31,7 +31,7 @@ from ..checks import NotApplicable, number
 from ..inputs.laws import Law
 from ..numerics import FAR_DEVIATIONS, NOTABLE, ROUNDING, Array
 from ..taylor.algebra import Polynomial
-from .moments import Moments, Quantity, propagate
+from .moments import Moments, Quantity, polynomial_moments
 from .references import ReferenceLike, check_reference, resolve
 from .series import Series, polynomial_coefficients
 
@@ -98,10 +98,10 @@ def mixed_moments(pair: Sequence[Polynomial], laws: Sequence[Law], count: int, t
 
 def _from_angles(x: Polynomial, y: Polynomial, laws: tuple[Law, ...], count: int, trend: Array) -> MixedMoments:
     """The mixed moments of x and of y, which has already lost its `trend`."""
-    first, second = (propagate(Quantity((p,), laws), count) for p in (x, y))
+    first, second = (polynomial_moments(Quantity((p,), laws), count) for p in (x, y))
     s, t = (x - first.mean) / first.std, (y - second.mean) / second.std
     angles = math.pi * (np.arange(count + 1) + 0.5) / (count + 1)
-    sums = [propagate(Quantity((s * math.cos(angle) + t * math.sin(angle),), laws), count) for angle in angles]
+    sums = [polynomial_moments(Quantity((s * math.cos(angle) + t * math.sin(angle),), laws), count) for angle in angles]
     powers = np.array([each.raw for each in sums])
     standardised = np.zeros((count + 1, count + 1))
     for k in range(1, count + 1):

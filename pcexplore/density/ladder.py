@@ -17,7 +17,7 @@ from ..checks import NotApplicable
 from ..numerics import CURVE_TOLERANCE, HUGE, MOST_STEPS, ROUNDING, TOLERANCE, Array
 from .base import Density, Derived
 from .moments import Moments
-from .nodes import NEAR_STRENGTH, Nodes
+from .tilted import NEAR_STRENGTH, Nodes
 
 _STRIDE = 4.0  # The rungs are this many deviations of g apart, so every x is within two deviations of one.
 _DEEPER_RUNGS = 3  # These reach down to about a tenth of the radius.

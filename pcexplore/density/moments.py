@@ -16,25 +16,24 @@ from fractions import Fraction
 from typing import Any, Self
 
 import numpy as np
+from scipy import special
 
 from .. import progress
 from ..checks import MOMENT_COUNTS, NotApplicable, number, whole_number
 from ..inputs.laws import Law, all_normal, gauss_rule, typical_inputs
 from ..numerics import ALLOWANCE, FEW_SAMPLES, MANY_SAMPLES, NOTABLE, ROUNDING, TINY, Array
-from ..taylor.algebra import Polynomial
-from ..taylor.evaluation import at_points, compiled, on_grid
-from . import quadrature
+from ..taylor.algebra import Polynomial, at_points, compiled, on_grid
 
 _HANKEL_SLACK = 1e-9  # The rounding of a user's moments may put an eigenvalue of their Hankel matrix this far below 0.
 
 
-def propagate(quantity: "Quantity", count: int) -> "Moments":
+def polynomial_moments(quantity: "Quantity", count: int) -> "Moments":
     """The first `count` moments of the quantity. They are exact where the exact rule is small enough to use."""
     _require_existence(quantity, count)
     support = quantity.reach()
     quantity, strengths = quantity.aligned()
     exact = np.full(strengths.size, quantity.degree * count // 2 + 1)  # The nodes that each input needs.
-    nodes = quadrature.allocate(strengths, exact)
+    nodes = allocate_nodes(strengths, exact)
 
     # Powers of x itself would lose digits where its mean is large, so the powers are those of (x − centre)/spread.
     values, weights = quantity.on_rule(nodes)
@@ -55,7 +54,7 @@ def propagate(quantity: "Quantity", count: int) -> "Moments":
             means[k] = terms.sum()
         return means
 
-    means, error = quadrature.refine(power_means, nodes, exact)
+    means, error = _refined_moments(power_means, nodes, exact)
     central = np.array(_about(means[1], means))
     if not (np.isfinite(central).all() and central[2] > 0):
         raise NotApplicable("the moments overflow: ask for fewer, or a lower Taylor order")
@@ -203,6 +202,16 @@ class Moments:
         """The same moments, up to the order `count`."""
         return replace(self, standardised=self.standardised[: count + 1])
 
+    def matching_quantiles(self, z: Array, floor: float) -> Array:
+        """The quantiles at the standard normals z, of a gamma above `floor` that has this mean and variance.
+
+        With no floor below the mean, they are a normal distribution's.
+        """
+        if not -math.inf < floor < self.mean:
+            return self.mean + self.std * z
+        shape = ((self.mean - floor) / self.std) ** 2
+        return floor + (self.mean - floor) / shape * special.gammaincinv(shape, special.ndtr(z))
+
     @classmethod
     def from_raw(cls, raw: Sequence[Any]) -> Self:
         """From E[x], E[x²], …. No digits are lost if they are integers or fractions."""
@@ -221,7 +230,7 @@ class Moments:
         standardised = central / scales
         # At worst, the rounding errors of the raw moments all add up in a central one.
         errors = np.array(_about(-abs(mean), rounding)) / scales
-        error = float(np.max(errors / quadrature.sizes(standardised)))
+        error = float(np.max(errors / _moment_sizes(standardised)))
         # Hamburger's condition: no distribution has a negative eigenvalue in its matrix of E[t^(i+j)].
         if least_hankel_eigenvalue(standardised, len(raw) // 2) < -_HANKEL_SLACK:
             cause = ": rounding has spoilt the high ones, so give fewer, or exact fractions"
@@ -234,3 +243,68 @@ def least_hankel_eigenvalue(standardised: Array, degree: int) -> float:
     k = np.arange(degree + 1)
     norms = np.sqrt(np.abs(standardised[2 * k])) + TINY
     return float(np.linalg.eigvalsh(standardised[k[:, None] + k] / np.outer(norms, norms))[0])
+
+
+# The paper's method ends here. The rest chooses how many Gauss nodes each input gets, if the exact rule is too large.
+#
+# The exact rule for 8 moments of a polynomial of order 4 has 17 nodes on each input, which is 6e14 points for twelve
+# inputs. But most inputs hardly move the quantity, and one or two nodes are enough for those. So the nodes are first
+# shared out by the inputs' strengths, and then each input gains nodes until one more changes nothing.
+#
+# `nodes`, `exact` and `strengths` are arrays with one entry for each input.
+
+
+_FIRST_POINTS = 6_000  # The first rule takes about a millisecond.
+_MOST_POINTS = 1_500_000  # All the rules together take under a tenth of a second.
+_QUADRATURE_ERROR = (
+    1e-7  # This relative error leaves several digits after the cancellation in the series' coefficients.
+)
+
+
+def allocate_nodes(strengths: Array, exact: Array, budget: int = _FIRST_POINTS) -> Array:
+    """The nodes of a rule with at most `budget` points. Each node goes to the input that has the largest error.
+
+    The first power of an input that n nodes get wrong is 2n, so its error is about strength^(2n).
+    """
+    nodes = np.ones(strengths.size, dtype=int)
+    while (can_grow := (nodes < exact) & (nodes.prod() // nodes * (nodes + 1) <= budget)).any():
+        nodes[np.argmax(np.where(can_grow, strengths ** (2 * nodes), -1))] += 1
+    return nodes
+
+
+def _moment_sizes(moments: Array) -> Array:
+    """What to measure each moment's error against: the largest so far, because an odd moment may be zero."""
+    return np.maximum.accumulate(np.abs(moments))
+
+
+def _refined_moments(moments_on: Callable[[Array], Array], nodes: Array, exact: Array) -> tuple[Array, float]:
+    """The moments on a rule that is fine enough, and their relative error. `moments_on` computes them for given nodes.
+
+    Each round tries one more node on each input in turn. The changes estimate the error, and are added to the result.
+    """
+    spent, one_more = 0.0, np.eye(nodes.size, dtype=int)
+    while True:
+        moments, open_axes = moments_on(nodes), np.flatnonzero(nodes < exact)
+        changes = np.array([moments_on(nodes + one_more[axis]) - moments for axis in open_axes])
+        changes = changes.reshape(open_axes.size, moments.size)
+        errors = np.max(np.abs(changes) / _moment_sizes(moments), axis=1)
+        spent += _points_in_round(nodes, exact)
+        finer = _finer(nodes, exact, open_axes, errors, _MOST_POINTS - spent)
+        if errors.sum() < _QUADRATURE_ERROR or np.array_equal(finer, nodes):
+            return moments + changes.sum(axis=0), float(errors.sum())
+        nodes = finer
+
+
+def _points_in_round(nodes: Array, exact: Array) -> float:
+    return nodes.prod() * (1 + np.sum((1 + 1 / nodes)[nodes < exact]))
+
+
+def _finer(nodes: Array, exact: Array, open_axes: Array, errors: Array, budget: float) -> Array:
+    """About a quarter more nodes on the worst inputs, as far as the budget of points allows."""
+    for axis, error in sorted(zip(open_axes, errors, strict=True), key=lambda pair: -pair[1]):
+        finer = nodes.copy()
+        finer[axis] = min(exact[axis], nodes[axis] + 1 + nodes[axis] // 4)
+        if error < _QUADRATURE_ERROR / errors.size or _points_in_round(finer, exact) > budget:
+            break
+        nodes = finer
+    return nodes

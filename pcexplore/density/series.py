@@ -11,7 +11,7 @@ P_k has degree k, so C_k needs only the first k moments. The cdf is the same sum
 import numpy as np
 
 from ..checks import NotApplicable
-from ..inputs.orthogonal import Recurrence
+from ..inputs.quadrature import Recurrence
 from ..numerics import HUGE, ROUNDING, Array
 from .base import Density
 from .moments import Moments

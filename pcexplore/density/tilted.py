@@ -1,13 +1,150 @@
-"""From the tilted density g back to the density of x itself:  f(x) = M_0·exp(λx)·g(x)."""
+"""Tilted moments from weighted nodes, and the way back from the tilted density to that of x itself."""
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from ..numerics import HUGE, Array
+from .. import progress
+from ..checks import NotApplicable
+from ..numerics import HUGE, ROUNDING, Array
 from .base import Density, Derived
 from .moments import Moments
+
+# Nodes: the points of a quasi-Monte Carlo rule, as weighted values of x.
+#
+# A rule moves fixed Sobol points to the inputs where the tilted distribution has its weight. Nothing in it is random,
+# so the same problem always gets the same nodes.
+
+
+BLOCK = 2048  # Nodes are placed this many at a time, which bounds the memory and lets a page cancel the work.
+# A change of strength by this much, over the deviation of x, changes the log weights by as much. The nodes then lose
+# only a tenth of their effective number, so they serve both tilts.
+NEAR_STRENGTH = 0.35
+_PARTS = 4  # Each quarter of a Sobol net is a net too, so the spread of the quarters measures the error.
+
+
+@dataclass(frozen=True, eq=False)
+class Nodes:
+    """E[φ(x)] is the mean of exp(log_weights)·φ(x), for any φ that has the factor exp(−strength·x)."""
+
+    x: Array  # (nodes,)
+    log_weights: Array  # (nodes,)
+    vectors: Array  # (components, nodes): the miss of an encounter, or the inputs of another system.
+    times: Array  # (nodes,): when an encounter's distance is least. They are zero for another system.
+    strength: float
+
+    def joined(self, other: "Nodes") -> "Nodes":
+        """These nodes, and the next ones of the same rule."""
+        return Nodes(
+            np.append(self.x, other.x),
+            np.append(self.log_weights, other.log_weights),
+            np.hstack([self.vectors, other.vectors]),
+            np.append(self.times, other.times),
+            self.strength,
+        )
+
+    def at_strength(self, strength: float) -> "Nodes":
+        """The same nodes under another tilt, which should be near their own."""
+        return replace(self, strength=strength)
+
+    @cached_property
+    def _tilted(self) -> tuple[Array, float]:
+        logs = self.log_weights - self.strength * self.x
+        largest = logs.max()
+        if not np.isfinite(largest):
+            raise NotApplicable("this tilt is too strong: it gives no weight to any possible outcome")
+        weights = np.exp(logs - largest)
+        return weights / weights.sum(), float(largest + math.log(weights.mean()))
+
+    @property
+    def weights(self) -> Array:
+        """The weights under the tilted density g, which add up to 1."""
+        return self._tilted[0]
+
+    @property
+    def log_mass(self) -> float:
+        """ln M_0."""
+        return self._tilted[1] if self.strength else 0.0
+
+    @cached_property
+    def mean(self) -> float:
+        """The mean of g."""
+        return float(self.weights @ self.x)
+
+    @cached_property
+    def std(self) -> float:
+        """The standard deviation of g."""
+        return math.sqrt(self.weights @ (self.x - self.mean) ** 2)
+
+    def log_bound(self, x: float) -> float:
+        """The logarithm of Chernoff's bound: the probability of the tail beyond x is at most M_0·exp(λx)."""
+        return self.log_mass + self.strength * x
+
+    def moments(self, count: int, floor: float = -math.inf) -> Moments:
+        """The moments of g, for a quantity that is never below `floor`."""
+        reached = self.x[self.weights > 1e-9 * self.weights.max()]
+        support = float(reached.min()), float(reached.max())
+        standardised = self._sums(count, self.mean).sum(axis=1)
+        return Moments(
+            self.mean, self.std, standardised, self.error(count), support, self.strength, self.log_mass, floor
+        )
+
+    def error(self, count: int = 3) -> float:
+        """The largest relative standard error of M_0 to M_count. The first few decide Pc, so they are the default.
+
+        It errs on the high side, since a whole net does better than the mean of four independent ones.
+        """
+        sums = self._sums(count, self.mean - self.std)
+        sizes = np.maximum.accumulate(np.abs(sums.sum(axis=1)))  # An odd moment may be zero.
+        return float(np.max(np.std(sums, axis=1, ddof=1) * math.sqrt(_PARTS) / sizes))
+
+    def _sums(self, count: int, origin: float) -> Array:
+        """Each quarter's share of the mean of ((x − origin)/std)^k, with one row for each k from 0."""
+        if not self.std > ROUNDING * abs(self.mean):
+            raise NotApplicable(
+                "under this tilt every outcome is the same, so there is no density: raise the uncertainty"
+            )
+        t = np.where(self.weights > 0, (self.x - origin) / self.std, 0)
+        terms = np.cumprod([self.weights, *[t] * count], axis=0)
+        return terms.reshape(count + 1, _PARTS, -1).sum(axis=2)
+
+    def counted_below(self, threshold: float) -> tuple[float, float]:
+        """P(x < threshold) as the weighted count of the nodes, which needs no moments, and its standard error."""
+        untilting = np.exp(self.log_mass + self.strength * np.minimum(self.x, threshold))
+        hits = np.where(self.x < threshold, untilting, 0)
+        counted = float(self.weights @ hits)
+        # With no tilt, the weights have been divided by their own sum, which cancels part of the error.
+        terms = self.weights * (hits if self.strength else hits - counted)
+        # A count is rougher than a moment, and four parts would often agree by chance, so it takes sixteen.
+        parts = terms.reshape(_PARTS**2, -1).sum(axis=1)
+        return counted, float(np.std(parts, ddof=1) * math.sqrt(parts.size))
+
+
+class Accuracy(NamedTuple):
+    """The `Nodes.error` to reach, and the fewest and the most nodes to use for it."""
+
+    tolerance: float
+    fewest: int
+    most: int
+
+
+def refined(rule: Callable[[int, int], Nodes], nodes: Nodes, accuracy: Accuracy) -> Nodes:
+    """Double the nodes until they have the accuracy. `rule(start, count)` gives those of some Sobol points."""
+    while nodes.x.size < accuracy.fewest or (nodes.x.size < accuracy.most and nodes.error() > accuracy.tolerance):
+        goal = max(2 * nodes.x.size, accuracy.fewest)
+        while nodes.x.size < goal:
+            progress.tick()
+            nodes = nodes.joined(rule(nodes.x.size, min(goal - nodes.x.size, BLOCK)))
+    return nodes
+
+
+# From the tilted density g back to the density of x itself:  f(x) = M_0·exp(λx)·g(x).
+
 
 # The ends of the panels for integrating f, in deviations of g. They are closest in its bulk, and reach 40 deviations.
 _PANEL_ENDS = np.sinh(np.linspace(-4.4, 4.4, 23))
@@ -101,6 +238,18 @@ class Untilted(Derived):
         if moments.rate > 0:
             return every[every <= points.max(initial=every[0])]
         return every[every >= points.min(initial=every[-1])]
+
+    @property
+    def negative_mass(self) -> float:
+        return self.source.negative_mass
+
+    @property
+    def faults(self) -> tuple[str, ...]:
+        return self.source.faults
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.source.warnings
 
     def __repr__(self) -> str:
         low, high = self.holds

@@ -13,15 +13,12 @@ import numpy as np
 from ..checks import NotApplicable
 from ..inputs.laws import typical_inputs
 from ..numerics import FAR_DEVIATIONS, FEW_SAMPLES, Array
-from ..orbits import approach, scan
+from ..orbits import approach
 from ..orbits.approach import FAST_MPS, Approach
 from ..orbits.dynamics import Motion, propagate
-from ..orbits.elements import EquinoctialCoordinates
-from ..orbits.frames import rtn_to_inertial
-from ..scenario.body import Body
-from ..scenario.covariance import mixing
+from ..orbits.kepler import EquinoctialCoordinates, rtn_to_inertial
 from ..scenario.model import Scenario
-from ..scenario.uncertainty import factor
+from ..scenario.uncertainty import Body, factor, mixing
 from ..taylor.algebra import Algebra, Polynomial
 
 _STILL_MPS = 1e-7  # Below this speed, a relative velocity is rounding error, and has no direction.
@@ -119,11 +116,11 @@ class Cloud:
         """Each sample's least distance in the whole window. It is NaN where a sample is not a bound orbit."""
         first, second = self.states(y)
         if not self.is_brief:
-            return scan.least(self.motion, first, second, self._node_times)
+            return approach.least(self.motion, first, second, self._node_times)
         found = approach.nearest(self.motion, first, second, 0.0, self.half_window_s)
         doubtful = np.flatnonzero(found.distance_m > self._clearance_m)
         if doubtful.size:
-            scanned = scan.least(self.motion, first[:, doubtful], second[:, doubtful], self._node_times)
+            scanned = approach.least(self.motion, first[:, doubtful], second[:, doubtful], self._node_times)
             for whole, part in zip(found, scanned, strict=True):
                 whole[..., doubtful] = part
         return found
@@ -140,11 +137,11 @@ class Cloud:
     @cached_property
     def scan_times(self) -> Array:
         """Times across the window that are close enough to separate the minima of the distance."""
-        return scan.times_across(self.nominal_states, -self.half_window_s, self.half_window_s, scan.FINE_STEP)
+        return approach.times_across(self.nominal_states, -self.half_window_s, self.half_window_s, approach.FINE_STEP)
 
     @cached_property
     def _node_times(self) -> Array:
-        return scan.node_times(self.nominal_states, self.half_window_s)
+        return approach.node_times(self.nominal_states, self.half_window_s)
 
     @property
     def is_brief(self) -> bool:

@@ -2,7 +2,7 @@
 
 Each object is expanded on its own, in its inputs and a time offset δt, which is always the last variable. Two-body
 motion has a closed form, and evaluating that in polynomial arithmetic gives the map at a cost that does not grow with
-the lead time. Any other force model needs the variational equations, in `variational`.
+the lead time. Any other force model needs the variational equations, in `integrated`.
 """
 
 from functools import lru_cache, partial
@@ -14,10 +14,10 @@ import scipy
 from .. import progress
 from ..numerics import Array
 from ..orbits import kepler
-from ..orbits.frames import plane_normal_to
+from ..orbits.kepler import plane_normal_to
 from ..taylor.algebra import Algebra, Polynomial, algebra
-from ..taylor.event import time_series
-from . import variational
+from ..taylor.flow import time_series
+from . import integrated
 from .cloud import Cloud, InitialState
 
 _STATED_TIME_S = 0.5  # A message's time of closest approach is taken to be rounded if it is off by less.
@@ -46,8 +46,8 @@ def object_states(cloud: Cloud, about: Array, time_s: float, order: int) -> list
 
 def _object_state(cloud: Cloud, start: InitialState, about: Array, time_s: float, order: int) -> list[Polynomial]:
     if cloud.forces.integrated:
-        state = variational.state_map(cloud, start, about, time_s, order)
-        return time_series(partial(variational.state_derivative, cloud.forces), state)
+        state = integrated.state_map(cloud, start, about, time_s, order)
+        return time_series(partial(integrated.state_derivative, cloud.forces), state)
     space = algebra(len(start.laws) + 1, order)
     duration_s = space.variable(len(start.laws)) + (cloud.lead_s + time_s)
     return kepler.closed_form(_initial_state(start, space, tuple(about)), duration_s)

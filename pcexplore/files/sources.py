@@ -20,9 +20,9 @@ from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple, Unpack
 
 from ..checks import MAX_FILE_BYTES, WrongType, quoted
-from ..orbits.forces import Dynamics
+from ..orbits.dynamics import Dynamics
 from ..scenario.model import Changes, Scenario, Uncertainties
-from . import catalogue, elements, tables
+from . import elements, formats, tables
 from .elements import ChooseObjects
 from .formats import KELVINS, Part, UnknownFormat, parts_of
 from .records import identifier, utc
@@ -69,10 +69,6 @@ def load(
     event : str or int, optional
         Consider only the messages whose `Scenario.event` this is, such as an `event_id` of ESA's Kelvins table.
 
-    Returns
-    -------
-    Scenario
-
     Examples
     --------
     >>> load("paper:1", lead="1h", radius=20).radius_m
@@ -85,7 +81,7 @@ def load(
     name = _source_name(source)
     if _is_folder(name):
         raise IsADirectoryError(f"{name!r} is a folder: give one of its files, or call pcexplore.load_all")
-    found = conjunctions(name, near, objects, event)
+    found = conjunctions(name, Selection(near, objects, event))
     if len(found) > 1:
         raise ValueError(
             f"{name!r} holds {len(found):,} conjunctions: call pcexplore.load_all for a list of them, "
@@ -125,16 +121,12 @@ def load_all(
     near, objects, **changes
         The keywords of `load`.
 
-    Returns
-    -------
-    list of Scenario
-
     Examples
     --------
     >>> [scenario.radius_m for scenario in load_all("example:routine")]
     [15.0]
     """
-    found, passed_over = expand(source, near, objects, event)
+    found, passed_over = expand(source, Selection(near, objects, event))
     scenarios, faults = [], []
     for conjunction in found:
         try:
@@ -201,14 +193,12 @@ class _NoSuchEvent(ValueError):
     """In a folder, a file that is about other events is no fault."""
 
 
-def expand(
-    source: PathLike, near: object = None, objects: object = None, event: object = None
-) -> tuple[list[Conjunction], str]:
+def expand(source: PathLike, selection: Selection) -> tuple[list[Conjunction], str]:
     """The conjunctions of a name, file or folder, and a sentence on any files that were passed over.
 
     A file that cannot be read is one conjunction, which raises the error when it is read.
     """
-    name, selection = _source_name(source), Selection(near, objects, event)
+    name = _source_name(source)
     if not _is_folder(name):
         return _attempt(name, selection), ""
     try:
@@ -224,18 +214,19 @@ def expand(
         elif not isinstance(own[0].identity, _NoSuchEvent):
             found += own
     if not found:
-        wanted = "conjunction" if event is None else f"message of the event {quoted(selection.event)}"
+        wanted = "conjunction" if selection.event is None else f"message of the event {quoted(selection.event)}"
         suffixes = ", ".join(SUFFIXES + OTHER_SUFFIXES)
         found = [_failed(name, IsADirectoryError(f"the folder {name!r} has no {wanted} in a file named {suffixes}"))]
     passed_over = f"these were passed over in {name}, as they are not files of conjunctions: {', '.join(others)}"
     return found, passed_over if others else ""
 
 
-def conjunctions(name: str, near: object = None, objects: object = None, event: object = None) -> list[Conjunction]:
+def conjunctions(name: str, selection: Selection) -> list[Conjunction]:
     """The conjunctions of a built-in name or of one file. It raises an error if the file cannot be read."""
-    selection = Selection(near, objects, event)
-    if catalogue.is_built_in(name):
-        return _selected([Conjunction(name, catalogue.part(name, near, selection.objects), None)], selection)
+    if formats.is_built_in(name):
+        return _selected(
+            [Conjunction(name, formats.built_in_part(name, selection.near, selection.objects), None)], selection
+        )
     numbered = None if os.path.exists(os.path.expanduser(name)) else re.fullmatch(r"(.+)#(\d{1,9})", name)
     path = numbered[1] if numbered else name
     try:
@@ -252,7 +243,7 @@ def conjunctions(name: str, near: object = None, objects: object = None, event: 
         place = int(numbered[2])
         chosen = [own for own in found if own.source == f"{path}#{place}" or (own.source == path and place == 1)]
         if not chosen:
-            among = f": they are numbered 1 to {len(found)}" if event is None else " in that event"
+            among = f": they are numbered 1 to {len(found)}" if selection.event is None else " in that event"
             raise ValueError(f"{path!r} has no conjunction {place}{among}")
         found = [Conjunction(name, chosen[0].part, chosen[0].part.data)]
     return _selected(found, selection)
@@ -274,12 +265,12 @@ def _source_name(source: PathLike) -> str:
 
 
 def _is_folder(name: str) -> bool:
-    return not catalogue.is_built_in(name) and os.path.isdir(os.path.expanduser(name))
+    return not formats.is_built_in(name) and os.path.isdir(os.path.expanduser(name))
 
 
 def _attempt(name: str, selection: Selection) -> list[Conjunction]:
     try:
-        return conjunctions(name, **selection.given())
+        return conjunctions(name, selection)
     except (ValueError, OSError) as error:
         return [_failed(name, error)]
 

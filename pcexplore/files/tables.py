@@ -6,13 +6,11 @@ import numpy as np
 
 from ..checks import DEFAULT_RADIUS_M, number, positive
 from ..numerics import Array
-from ..orbits.elements import keplerian_to_state
-from ..orbits.frames import rtn_to_inertial
-from ..scenario.body import ROLES, bound_state
+from ..orbits.kepler import keplerian_to_state, rtn_to_inertial
 from ..scenario.model import Scenario
-from ..scenario.uncertainty import LARGEST_TERM, PRINTING_ERROR
+from ..scenario.uncertainty import LARGEST_TERM, PRINTING_ERROR, ROLES, bound_state
+from .cdm import AXES, Stated, event_of, read_terms, scenario_of
 from .records import DAY_S, Record, Section, identifier
-from .stated import AXES, Stated, event_of, read_terms, scenario_of
 
 _STATE = {"X": "km", "Y": "km", "Z": "km", "VX": "km/s", "VY": "km/s", "VZ": "km/s"}
 _UPPER_TRIANGLE = [(row, column) for row in range(3) for column in range(row, 3)]

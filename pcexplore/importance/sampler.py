@@ -19,10 +19,9 @@ from scipy import special
 from .. import progress
 from ..inputs.laws import Law, from_normals
 from ..inputs.most_probable import Ellipse, Miss, Point
-from ..inputs.sobol import RandomNets
+from ..inputs.quadrature import RandomNets
 from ..numerics import FEW_STEPS, NEGLIGIBLE_DEVIATIONS, Array
-from .normal_mixture import NormalMixture, credibility
-from .regions import FIRST_SHARES, Region
+from .proposals import FIRST_SHARES, NormalMixture, Region, credibility
 
 _COPIES = 16  # With this many copies, Student's t makes the interval only 9% wider than if the variance were known.
 _BLOCK = 256  # Each copy gives this many points at a time. A power of two keeps Sobol points balanced.

@@ -5,7 +5,6 @@ that every method can work with z, whatever the distribution. An array of inputs
 
 - `laws`: the distribution of one input, and the built-in ones.
 - `distributions`: how a distribution from scipy.stats is tabulated and checked.
-- `orthogonal`: the orthogonal polynomials and Gauss rules of a distribution.
-- `sobol`: evenly spread points, for integrals over many inputs.
+- `quadrature`: orthogonal polynomials, Gauss rules and Sobol points.
 - `most_probable`: the inputs that put a miss vector inside a ball.
 """

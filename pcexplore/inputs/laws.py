@@ -13,7 +13,7 @@ from scipy import special
 from ..checks import choice, number, quoted
 from ..numerics import NEGLIGIBLE_DEVIATIONS, Array
 from .distributions import Distribution, Table, normal_deviation, require_continuous
-from .orthogonal import lanczos
+from .quadrature import lanczos
 
 NAMES = ("normal", "uniform", "bimodal", "student", "skewed")
 Z_LIMIT = 37.0  # The normal's tail probability underflows beyond this.

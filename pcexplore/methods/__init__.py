@@ -18,9 +18,8 @@ from ..encounter.cloud import cloud_of
 from ..numerics import Array
 from ..scenario.model import Scenario, require_scenario
 from . import akella, importance, moments, monte_carlo, rate
-from .estimate import Estimate, Verdict, finished, not_applicable
+from .estimate import Estimate, Settings, Verdict, finished, not_applicable
 from .input_notes import input_notes
-from .settings import Settings
 
 
 @dataclass(frozen=True)

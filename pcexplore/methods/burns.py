@@ -18,7 +18,7 @@ from ..encounter.maps import LinearMiss
 from ..inputs.most_probable import STEP
 from ..numerics import NEGLIGIBLE, Array
 from ..orbits import approach
-from ..orbits.frames import rtn_to_inertial
+from ..orbits.kepler import rtn_to_inertial
 from ..scenario.burn import burn_time_s
 from ..scenario.model import Scenario, require_scenario
 from . import TRUTH, akella, probability

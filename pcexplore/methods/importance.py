@@ -6,18 +6,16 @@ import numpy as np
 from scipy import special
 
 from ..encounter.cloud import Cloud, cloud_of
-from ..encounter.collisions import most_probable_collisions
-from ..encounter.surrogate import surrogate_of
-from ..importance.reach import DEVIATIONS, outside_probability
-from ..importance.run import ROUGH, CheckedRun, Outcome, checked_run, inputs_of, precise_run, run, tail_samples
+from ..encounter.collisions import BOX_DEVIATIONS, most_probable_collisions, outside_probability
+from ..encounter.integrated import surrogate_of
+from ..importance import ROUGH, CheckedRun, Outcome, checked_run, inputs_of, precise_run, run, tail_samples
 from ..importance.sampler import Sample
 from ..inputs.laws import all_normal
 from ..inputs.most_probable import MAX_DEVIATIONS
 from ..numerics import ENOUGH_HITS, NEGLIGIBLE, PRECISION, TOLERANCE, Array
 from ..orbits.approach import Approach
 from ..scenario.model import Scenario
-from .estimate import Estimate, Verdict, binomial_interval, lost_notes
-from .settings import Settings
+from .estimate import Estimate, Settings, Verdict, binomial_interval, lost_notes
 
 _SECOND_OPINIONS: dict[Outcome, str] = {
     "not normal": "The collision rate cannot check this result, because the uncertainty distribution is not normal. "
@@ -77,7 +75,7 @@ def _bound(cloud: Cloud, closest_m: float, found_any: bool) -> tuple[float, str]
         high = float(special.chdtrc(len(cloud.laws), MAX_DEVIATIONS**2))
         return high, f"No input within {MAX_DEVIATIONS:g} standard deviations leads to a collision."
     bounded = all(np.isfinite(law.bounds).all() for law in cloud.laws)
-    limit = "the bounds of the uncertainty distribution" if bounded else f"{DEVIATIONS:g} standard deviations"
+    limit = "the bounds of the uncertainty distribution" if bounded else f"{BOX_DEVIATIONS:g} standard deviations"
     return outside_probability(cloud), (
         f"No input within {limit} leads to a collision at any time in the window. "
         f"The closest that the objects can come is {float(f'{closest_m:.4g}'):,g} m."

@@ -11,8 +11,8 @@ from ..checks import NotApplicable
 from ..encounter.cloud import cloud_of
 from ..encounter.maps import linear_miss
 from ..numerics import TOLERANCE, Array
-from ..scenario import covariance
 from ..scenario.model import Scenario
+from ..scenario.uncertainty import along_the_orbit, false_bend_m
 from . import akella, verdict
 from .estimate import pc_text
 
@@ -90,13 +90,13 @@ def _velocity_terms(scenario: Scenario) -> str:
     """In equinoctial coordinates, the velocity terms of a covariance decide how a long cloud bends."""
     if scenario.coordinates != "equinoctial":
         return ""
-    bend_m = scenario.scale**2 * sum(map(covariance.false_bend_m, scenario.bodies))
+    bend_m = scenario.scale**2 * sum(map(false_bend_m, scenario.bodies))
     if not bend_m:
         return ""
     least = sum(np.linalg.eigvalsh(body.uncertainty.covariance_rtn[:3, :3])[0] for body in scenario.bodies)
     if bend_m <= _VISIBLE_BEND * scenario.scale * math.sqrt(max(least, 0)):
         return ""
-    first, second = map(covariance.along_the_orbit, scenario.bodies)
+    first, second = map(along_the_orbit, scenario.bodies)
     given, agreeing = verdict.true_pc(scenario), verdict.true_pc(scenario.vary(uncertainty=(first, second)))
     if not _differ(given, agreeing):
         return ""

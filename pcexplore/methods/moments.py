@@ -7,25 +7,21 @@ from functools import partial
 
 import numpy as np
 
-from .. import progress, steps
+from .. import progress, steps, tilt
 from ..checks import MOMENT_COUNTS, NotApplicable, is_probability
-from ..density import auto
+from ..density import auto, reconstruct
+from ..density.auto import Mixture, by_approach
 from ..density.base import Density
 from ..density.ladder import Ladder, Rung, cdf_error
-from ..density.mixture import Mixture, by_approach
-from ..density.moments import Moments
-from ..density.nodes import Nodes
-from ..density.reconstruct import reconstruct
-from ..density.references.linearised import Linearised
+from ..density.linearised import Linearised
+from ..density.moments import Moments, Quantity, possible_count
+from ..density.tilted import Nodes
 from ..encounter.cloud import Cloud, cloud_of
 from ..encounter.maps import linear_miss
 from ..numerics import ALLOWANCE, CURVE_TOLERANCE, NEGLIGIBLE, NOTABLE, TOLERANCE, Array
 from ..scenario.model import Scenario
-from ..tilt import moments as tilted
 from . import verdict
-from .estimate import Estimate, Verdict
-from .published import existing_moments, map_faults, moments_of
-from .settings import Settings
+from .estimate import Estimate, Settings, Verdict
 
 
 def estimate(scenario: Scenario, settings: Settings) -> Estimate:
@@ -86,7 +82,25 @@ def curve(density: Density, radii_m: Array) -> Array:
     return np.where((low <= radii_m**2) & (radii_m**2 <= high), pc, np.nan)
 
 
-# The paper's method
+# The paper's method. The results of its steps are cached for every radius, so a slider repeats only the steps after it.
+
+
+@progress.cached(12)
+def squared_distance(cloud: Cloud, order: int, truncate: bool) -> Quantity:
+    """Steps 1 to 4: D² as a polynomial in the inputs."""
+    return steps.squared_distance_map(cloud.scenario, order, truncate).function
+
+
+@progress.cached(128)
+def moments_of(cloud: Cloud, order: int, truncate: bool, count: int) -> Moments:
+    """Steps 1 to 5: the first `count` moments of D²."""
+    return steps.moments(cloud.scenario, order, count, truncate)
+
+
+def existing_moments(cloud: Cloud, order: int, truncate: bool, count: int) -> Moments | None:
+    """As many of those moments as are finite, or None if heavy tails leave too few for a density."""
+    count = min(count, possible_count(cloud.laws, order if truncate else 2 * order))
+    return moments_of(cloud, order, truncate, count) if count >= MOMENT_COUNTS[0] else None
 
 
 def _untilted_density(scenario: Scenario, settings: Settings, moments: Moments | None) -> tuple[Density, list[str]]:
@@ -118,18 +132,18 @@ def linearised(cloud: Cloud) -> Linearised:
 
 
 def _nodes(scenario: Scenario, settings: Settings) -> Nodes:
-    tilt = 1.0 if settings.chosen_tilt == "auto" else float(settings.chosen_tilt)
-    return tilted.tilted_nodes(scenario, settings.order, settings.moments, tilt)
+    amount = 1.0 if settings.chosen_tilt == "auto" else float(settings.chosen_tilt)
+    return tilt.tilted_nodes(scenario, settings.order, settings.moments, amount)
 
 
 def _tilted_density(nodes: Nodes, settings: Settings, threshold: float) -> tuple[Density, list[str]]:
     """Step 6 from the moments of these nodes."""
     reference = settings.reference
     if reference == "auto" and settings.reconstruction == "series":
-        density, reason = auto.choose_tilted(partial(tilted.linearised, nodes), nodes, settings.moments, threshold)
+        density, reason = auto.choose_tilted(partial(tilt.linearised, nodes), nodes, settings.moments, threshold)
         return density, [reason]
     if reference == "linearised":
-        reference = tilted.linearised(nodes)
+        reference = tilt.linearised(nodes)
     moments = nodes.moments(settings.moments, floor=0.0)
     return reconstruct("gamma" if reference == "auto" else reference, moments, settings.reconstruction), []
 
@@ -138,8 +152,8 @@ def _rungs(scenario: Scenario, settings: Settings, at_radius: Density) -> list[R
     """A density for each tilt: on the user's reference where that can serve, and otherwise by approach."""
     is_auto, rungs = settings.reference == "auto", list[Rung]()
     is_fitted = not is_auto and not hasattr(settings.reference, "pdf")  # Fixed parameters can suit only one tilt.
-    is_heavy = tilted.has_heavy_tail(cloud_of(scenario))
-    for nodes in tilted.ladder_nodes(scenario, settings.order, settings.moments):
+    is_heavy = tilt.has_heavy_tail(cloud_of(scenario))
+    for nodes in tilt.ladder_nodes(scenario, settings.order, settings.moments):
         with suppress(NotApplicable):
             if nodes is _nodes(scenario, settings) and (not is_auto or isinstance(at_radius, Mixture)):
                 density = at_radius
@@ -159,7 +173,7 @@ def _moments_if_any(scenario: Scenario, settings: Settings) -> Moments | None:
 
 def _map_warnings(scenario: Scenario, order: int) -> list[str]:
     """The nodes cannot show an error in the Taylor maps, so some of them are checked on the true dynamics."""
-    mapped_m, true_m, weights = tilted.mapped_and_true(scenario, order, strength=0.0)
+    mapped_m, true_m, weights = tilt.mapped_and_true(scenario, order, strength=0.0)
     error = cdf_error(lambda d: (mapped_m <= d[:, None]) @ weights / weights.sum(), true_m, weights)
     if error < CURVE_TOLERANCE:
         return []
@@ -204,6 +218,18 @@ def _paper_remarks(density: Density) -> list[str]:
     return notes
 
 
+def map_faults(scenario: Scenario, settings: Settings) -> list[str]:
+    """Sentences on how the Taylor map differs from the true dynamics."""
+    cloud = cloud_of(scenario)
+    y, followed, _ = verdict.typical(cloud)
+    mapped_m = np.sqrt(np.maximum(squared_distance(cloud, settings.order, settings.truncate)(y), 0))
+    error_m = verdict.percentile_95(np.abs(mapped_m - followed.distance_m))
+    faults = []
+    if error_m > ALLOWANCE * scenario.radius_m:  # Pc grows as R², so this can use up the tolerance.
+        faults.append(f"The Taylor map is off by {error_m:.3g} m or more for 5% of the samples.")
+    return faults + verdict.other_approach(scenario)
+
+
 def _paper_faults(scenario: Scenario, settings: Settings, density: Density) -> list[str]:
     found = map_faults(scenario, settings)
     if isinstance(density.reference, Linearised):
@@ -235,7 +261,7 @@ def _tilt_faults(scenario: Scenario, settings: Settings, density: Density) -> li
     if scenario.radius_m**2 < density.holds[0]:
         cure = " Raise the tilt." if settings.chosen_tilt not in (1, "auto") else ""
         found.append(f"The collision radius is smaller than those that this tilt suits.{cure}")
-    if (error_m := tilted.map_error_m(scenario, settings.order, nodes.strength)) > TOLERANCE * scenario.radius_m:
+    if (error_m := tilt.map_error_m(scenario, settings.order, nodes.strength)) > TOLERANCE * scenario.radius_m:
         found.append(f"The Taylor map is off by {error_m:.3g} m or more for 5% of the inputs near a collision.")
     if nodes.error() > TOLERANCE / 3:
         found.append("The quadrature has not converged, because its nodes follow the collisions poorly.")

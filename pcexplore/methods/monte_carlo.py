@@ -17,14 +17,13 @@ from numpy.typing import ArrayLike
 from .. import progress
 from ..encounter.cloud import Cloud, cloud_of
 from ..numerics import ENOUGH_HITS, PRECISION, Array
-from ..orbits.forces import TWO_BODY
-from ..parallel import THREADS, in_order
+from ..orbits.dynamics import TWO_BODY
+from ..progress import THREADS, in_order
 from ..scenario.model import Scenario
 from . import verdict
-from .estimate import Estimate, Verdict, binomial_interval, finished, lost_notes
+from .estimate import Estimate, Settings, Verdict, binomial_interval, finished, lost_notes
 from .input_notes import input_notes
-from .published import map_faults, squared_distance
-from .settings import Settings
+from .moments import map_faults, squared_distance
 
 # Each chunk of samples has its own random stream. These sizes decide a seed's samples, and so must not change.
 _BRIEF_CHUNK, _SLOW_CHUNK = 2**14, 2**12

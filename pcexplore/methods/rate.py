@@ -4,11 +4,10 @@ from ..checks import NotApplicable
 from ..encounter.cloud import cloud_of
 from ..inputs.laws import all_normal
 from ..numerics import PRECISION, TOLERANCE, Array
-from ..rate.flux import Flux, flux_of
+from ..rate import Flux, flux_of
 from ..scenario.model import Scenario
 from . import verdict
-from .estimate import Estimate, Verdict
-from .settings import Settings
+from .estimate import Estimate, Settings, Verdict
 
 
 def _flux(scenario: Scenario) -> Flux:

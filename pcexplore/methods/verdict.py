@@ -11,16 +11,15 @@ from functools import lru_cache
 import numpy as np
 
 from ..encounter.cloud import Cloud, cloud_of
+from ..encounter.integrated import surrogate_of
 from ..encounter.maps import linear_miss
-from ..encounter.surrogate import surrogate_of
 from ..inputs.laws import typical_inputs
 from ..numerics import ALLOWANCE, MANY_SAMPLES, PRECISION, TOLERANCE, Array
 from ..orbits.approach import Approach
 from ..orbits.kepler import period_s
 from ..scenario.model import Scenario
 from . import importance
-from .estimate import Verdict, pc_text
-from .settings import Settings
+from .estimate import Settings, Verdict, pc_text
 
 _NOTABLE_TURN = 0.3  # In radians of orbit. Over a longer time, the relative motion is no longer a straight line.
 

@@ -1,16 +1,14 @@
 """Plain functions from results to plotly figures.
 
-`style` gives them one look. `pdf` is the main plot, laid out by `frame`. `plane`, `passes`, `dilution` and `motion`
-(from the frames of `film`) show an encounter, `diagnostics` shows a method's errors, and `benchmark` many scenarios.
+`style` gives them one look. `pdf` is the main plot, and `frame` lays it out. `encounter` and `film` show an encounter,
+`decision` shows what waiting or a burn would do, and `errors` shows where a method goes wrong.
 """
 
-from .benchmark import error_by_case, predicted_against_true, run_times, share_within
-from .decision import burn_map, pc_history
-from .dilution import pc_against_scale
-from .motion import encounter_in_motion
-from .passes import distance_against_time
+from .decision import burn_map, pc_against_scale, pc_history
+from .encounter import distance_against_time, encounter_plane, joint_density
+from .errors import error_by_case, predicted_against_true, run_times, share_within
+from .film import encounter_in_motion
 from .pdf import density, distance_density
-from .plane import encounter_plane, joint_density
 from .style import lines
 
 __all__ = [

@@ -139,16 +139,6 @@ def quantiles_of(density: Density | None) -> Array:
     return np.interp(_LEVELS * mass[-1], mass, x)
 
 
-def _matching_quantiles(moments: Moments, positive: bool) -> Array:
-    """Quantiles of a gamma or a normal with this mean and variance."""
-    if not positive or moments.mean <= 0:
-        return moments.mean + moments.std * special.ndtri(_LEVELS)
-    shape = (moments.mean / moments.std) ** 2
-    coarse = np.linspace(-3.7, 3.7, 60)
-    quantiles = special.gammaincinv(shape, special.ndtr(coarse)) * moments.mean / shape
-    return np.interp(special.ndtri(_LEVELS), coarse, quantiles)
-
-
 def _ends(frame: Frame, typical: Array) -> tuple[float, float]:
     """The typical values, and the threshold and zero if they are near."""
     long_tailed = not frame.root and typical[0] >= 0
@@ -248,7 +238,10 @@ def choose_window(
 
     `probability` is the best estimate so far of the region's, and `taylor` holds any samples of the Taylor map.
     """
-    typical = _matching_quantiles(tilted, samples[0] >= 0) if tilted else samples
+    typical = samples
+    if tilted:  # A gamma's quantiles are slow to compute, so most are interpolated.
+        z = np.linspace(-3.7, 3.7, 60)
+        typical = np.interp(special.ndtri(_LEVELS), z, tilted.matching_quantiles(z, 0 if samples[0] >= 0 else -np.inf))
     frame = _settled(frame, typical, tilted, probability) if frame.axes == "auto" else frame
     # A tail has fewer samples than the bulk, so it gets fewer bins.
     edges = _edges(frame, typical, _MOST_BINS // 2 if tilted else min(math.isqrt(samples.size) + 1, _MOST_BINS))

@@ -14,10 +14,10 @@ from numpy.typing import ArrayLike
 from ..checks import NotApplicable
 from ..density.base import Density
 from ..encounter.cloud import cloud_of
-from ..importance.run import tail_samples
+from ..importance import tail_samples
 from ..methods import TRUTH, akella, probability
+from ..methods.estimate import Settings
 from ..methods.monte_carlo import LiveRun, Tally
-from ..methods.settings import Settings
 from ..numerics import ENOUGH_HITS, FIRM_HITS, NEGLIGIBLE, TOLERANCE, Array
 from ..scenario.model import Scenario
 from . import style

@@ -1,5 +1,4 @@
 """What is to be computed: two objects, their uncertainty, and the distance at which they collide.
 
-Read `uncertainty`, `body` and `model`, which hold the data. `covariance` mends real covariances, `burn`
-applies a manoeuvre, and `file` saves a scenario.
+Read `uncertainty` and `model`, which hold the data. `burn` applies a manoeuvre, and `file` saves a scenario.
 """

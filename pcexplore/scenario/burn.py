@@ -16,12 +16,10 @@ from numpy.typing import ArrayLike
 from ..checks import NotApplicable, lead_seconds, lead_text, number
 from ..inputs.laws import all_normal
 from ..numerics import Array
-from ..orbits import approach, kepler, scan
-from ..orbits.dynamics import Motion, transition
-from ..orbits.forces import EARTH_RADIUS_M
-from ..orbits.frames import rtn_to_inertial
-from .body import Body, bound_state
-from .uncertainty import Uncertainty, factor, finite_array, with_laws
+from ..orbits import approach, kepler
+from ..orbits.dynamics import EARTH_RADIUS_M, Motion, transition
+from ..orbits.kepler import rtn_to_inertial
+from .uncertainty import Body, Uncertainty, bound_state, factor, finite_array, with_laws
 
 if TYPE_CHECKING:
     from .model import Scenario
@@ -100,7 +98,7 @@ def _require_orbit(old: Array, new: Array) -> None:
 def _closest_time_s(motion: Motion, first: Array, second: Array, half_window_s: float, burn_s: float) -> float:
     """The approach that continues the old one or, if that has left the window, the closest other one."""
     nearest = approach.nearest(motion, first, second, 0.0, half_window_s)
-    times = scan.times_across(np.hstack([first, second]), -half_window_s, half_window_s, scan.FINE_STEP)
+    times = approach.times_across(np.hstack([first, second]), -half_window_s, half_window_s, approach.FINE_STEP)
     others = approach.local_minima(motion, first, second, times)[1]
     for time_s in [*nearest.time_s, *others.time_s[np.argsort(others.distance_m)]]:
         if time_s > burn_s and not approach.at_edge(time_s, half_window_s):

@@ -15,11 +15,9 @@ from ..checks import choice, number, positive, quoted
 from ..inputs import laws
 from ..inputs.distributions import scipy_name
 from ..numerics import FLOAT_NOISE
-from ..orbits.dynamics import propagate
-from ..orbits.forces import FORCE_MODELS
-from ..orbits.frames import rtn_to_inertial
-from .body import ROLES, Body, bound_state
-from .uncertainty import Uncertainty, finite_array, symmetric, with_laws
+from ..orbits.dynamics import FORCE_MODELS, propagate
+from ..orbits.kepler import rtn_to_inertial
+from .uncertainty import ROLES, Body, Uncertainty, bound_state, finite_array, symmetric, with_laws
 
 FORMAT = 1
 _TEXT_KEYS = ("name", "notes", "origin", "event")

@@ -14,12 +14,10 @@ from .. import checks
 from ..checks import WrongType, choice, lead_seconds, lead_text, number, positive, quoted
 from ..inputs import laws
 from ..orbits.approach import Approach, nominal
-from ..orbits.elements import keplerian_to_state
-from ..orbits.forces import Dynamics, ForceModel, force_model, require_orbital
-from ..orbits.kepler import period_s
-from . import burn, covariance, file
-from .body import ROLES, Body, bound_state
-from .uncertainty import Uncertainty, finite_array, with_laws
+from ..orbits.dynamics import Dynamics, ForceModel, force_model, require_orbital
+from ..orbits.kepler import keplerian_to_state, period_s
+from . import burn, file
+from .uncertainty import ROLES, Body, Uncertainty, bound_state, finite_array, indefiniteness, with_laws
 
 COORDINATES = ("cartesian", "equinoctial")
 Uncertainties = Uncertainty | tuple[Uncertainty, Uncertainty]
@@ -337,7 +335,7 @@ class Scenario:
         """
         notes = list(self.remarks.values())
         for role, body in zip(ROLES, self.bodies, strict=True):
-            if fault := covariance.fault(body.uncertainty):
+            if fault := indefiniteness(body.uncertainty):
                 notes.append(f"The {role}'s covariance is not positive semi-definite: {fault}")
             elif self.origin == "cdm" and not body.uncertainty.deviations[:3].any():
                 notes.append(f"The {role} has no covariance, so it is taken as exactly known: Pc may be far off.")

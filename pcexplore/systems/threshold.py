@@ -14,12 +14,11 @@ from scipy import special
 
 from .. import progress
 from ..checks import NotApplicable
-from ..density.nodes import BLOCK, NEAR_STRENGTH, Accuracy, Nodes, refined
-from ..inputs import sobol
+from ..density.tilted import BLOCK, NEAR_STRENGTH, Accuracy, Nodes, refined
+from ..inputs import quadrature
 from ..inputs.laws import Law, from_normals
 from ..numerics import MOST_STEPS, ROUNDING, SETTLED_STEP, Array
-from ..taylor.algebra import Polynomial
-from ..taylor.evaluation import at_points
+from ..taylor.algebra import Polynomial, at_points
 
 _WIDENING = 1.5  # The nodes have this many times the tilted covariance, since high moments come from further out.
 _EXPANSIONS = 24  # This only ends a search that has no answer, since so many maps reach far beyond 1e-300.
@@ -45,7 +44,7 @@ class Rule(NamedTuple):
 
     def nodes(self, start: int, count: int) -> Nodes:
         """The nodes from a stretch of the Sobol sequence."""
-        normals = special.ndtri(sobol.net(len(self.laws), start, count))
+        normals = special.ndtri(quadrature.sobol_net(len(self.laws), start, count))
         z = self.mean[:, None] + self.root @ normals
         x = at_points([self.polynomial], from_normals(self.laws, z) - self.origin[:, None])[0]
         log_weights = np.sum(normals**2 - z**2, axis=0) / 2 + np.linalg.slogdet(self.root)[1]

@@ -20,13 +20,12 @@ import math
 import numpy as np
 from scipy import linalg, special
 
-from ..density.nodes import Nodes
-from ..inputs import sobol
+from ..density.tilted import Nodes
+from ..inputs import quadrature
 from ..inputs.laws import NORMAL, Law, all_normal
 from ..inputs.most_probable import TruncatedNormal
 from ..numerics import HUGE, TINY, Array
-from .linearisation import gaussian_approximation, models_over_time
-from .motion import Minimum, RelativeMotion
+from .motion import Minimum, RelativeMotion, gaussian_approximation, models_over_time
 
 _PIVOTS = 3  # There is one for each component of r.
 # High moments come from further out than the bulk of the tilted distribution, so the nodes have this many times its
@@ -68,7 +67,7 @@ class Rule:
 
     def inputs(self, start: int, count: int) -> tuple[Array, Array, Array]:
         """The nodes' inputs and times, and the logarithm of the inputs' true density over that of the nodes."""
-        cube = sobol.net(len(self._motion.laws) + 1, start, count)
+        cube = quadrature.sobol_net(len(self._motion.laws) + 1, start, count)
         if not self._strength:  # Every time is as good as another, so no kernel is needed.
             times = np.full(count, self._motion.origin_time)
             y, log_weights = self._place(np.zeros(count, dtype=int), times, cube[:-1])

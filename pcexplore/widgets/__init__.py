@@ -5,12 +5,12 @@ them on a background thread and hands what it finds to the `views`. Read the fil
 
 - `page`: what every page shares, including that thread.
 - `choices`: the explorer's state as plain values. `address` writes them into a link, and `tour` lists some to try.
-- `controls`, `explorer`, `results` and `views`: the explorer itself. `report` and `glossary` hold its words.
-- `workbench` and `validity`: two smaller pages.
-- `plot`, `film` and `browser`: the widgets that have JavaScript of their own.
+- `controls`, `explorer` and `results`: the explorer itself. `report` and `glossary` hold its words.
+- `views`, `tune` and `export`: its views. `tune` also has the workbench, and `validity` is another small page.
+- `browser`: the widgets that have JavaScript of their own.
 """
 
 from .explorer import Explorer
-from .workbench import Workbench
+from .tune import Workbench
 
 __all__ = ["Explorer", "Workbench"]

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 from urllib.parse import parse_qsl, urlencode
 
 from ..checks import choice, number, quoted
-from ..files import catalogue
-from ..methods.settings import saved_reference, saved_settings
-from ..orbits.forces import Dynamics
+from ..files import formats
+from ..methods.estimate import saved_reference, saved_settings
+from ..orbits.dynamics import Dynamics
 from .choices import DISTRIBUTIONS, METHOD_CHOICES, Choices, affordable_samples
 from .tour import CASES, OPENING, STANDARD
 from .views import MAIN_VIEW, VIEWS
@@ -82,7 +82,7 @@ def _usual_view(case: str) -> str:
 
 @lru_cache
 def _as_opened(encounter: str) -> Choices:
-    return Choices.opening(encounter, catalogue.built_in(encounter))
+    return Choices.opening(encounter, formats.built_in(encounter))
 
 
 def _affordable(choices: Choices, dynamics: Dynamics) -> Choices:
@@ -92,7 +92,7 @@ def _affordable(choices: Choices, dynamics: Dynamics) -> Choices:
 
 def left_out(choices: Choices) -> str:
     """A sentence that says which of these choices a link cannot hold, or nothing."""
-    if not catalogue.is_built_in(choices.encounter):
+    if not formats.is_built_in(choices.encounter):
         return "A link cannot hold an uploaded file. To share this page, download its scenario."
     if not isinstance(choices.reference, str) or not isinstance(choices.dynamics, str):
         return "A link cannot hold your own code."
@@ -102,7 +102,7 @@ def left_out(choices: Choices) -> str:
 def write(state: State) -> str:
     """An address that holds only what differs from the encounter as it opens."""
     choices, view, case, error_map, _ = state
-    if catalogue.is_built_in(choices.encounter):
+    if formats.is_built_in(choices.encounter):
         usual = _affordable(_as_opened(choices.encounter), choices.dynamics)
         values = {"encounter": choices.encounter} | choices.differences(usual)
     else:
@@ -136,7 +136,7 @@ def read(text: str) -> State:
     if tuning := {key: values.pop(key) for key in _TUNINGS if key in values}:
         values["tuned"] = saved_settings({"reference": values.get("reference", start.reference), **tuning}).reference
     choices = replace(_affordable(start, values.get("dynamics", start.dynamics)), **values)
-    choices.request(catalogue.built_in(choices.encounter))  # which checks every value
+    choices.request(formats.built_in(choices.encounter))  # which checks every value
     return State(choices, view, case, error_map, encounter == _OWN)
 
 

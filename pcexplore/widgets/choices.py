@@ -8,8 +8,8 @@ import numpy as np
 
 from ..checks import MAX_LEAD_S, RADII_M, SAMPLE_COUNTS, SCALES, choice, whole_number
 from ..density.references import FAMILIES, ReferenceLike, family_of
-from ..methods.settings import Settings, saved_reference, saved_settings
-from ..orbits.forces import Dynamics, force_model
+from ..methods.estimate import Settings, saved_reference, saved_settings
+from ..orbits.dynamics import Dynamics, force_model
 from ..plots.frame import AXES
 from ..scenario.model import Scenario
 from ..scenario.uncertainty import with_deviations

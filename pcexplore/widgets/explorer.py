@@ -8,29 +8,25 @@ from typing import Any
 
 from .. import progress
 from ..checks import MOMENT_COUNTS, ORDERS, choice
-from ..files import catalogue
+from ..files import formats
 from ..files.elements import ChooseObjects
 from ..files.sources import load
 from ..methods import METHODS
 from ..methods.estimate import Estimate, sentence
-from ..orbits.forces import force_model
+from ..orbits.dynamics import force_model
 from ..scenario.model import Scenario
 from . import address, report
 from .address import State
 from .browser import upload_button
 from .choices import METHOD_CHOICES, PRESETS, USUAL_SAMPLES, Choices, Request, affordable_samples
-from .controls import NAMES, Controls
-from .controls.menu import UPLOAD_HINT, EncounterMenu, PairPicker, read_upload
+from .controls import NAMES, UPLOAD_HINT, Controls, EncounterMenu, PairPicker, read_upload
+from .export import ExportView
 from .glossary import term, unbroken
 from .page import CHANGING, Job, Page, box, button, html, mark, on_change, quietly, toggles
 from .results import Part, Results
 from .tour import CASES, OPENING, STANDARD, Tour
-from .views import MAIN_VIEW, VIEWS
-from .views.compare import CompareView
-from .views.density import DensityView
-from .views.encounter import EncounterView
-from .views.export import ExportView
-from .views.tune import Tuner, TuneView
+from .tune import Tuner, TuneView
+from .views import MAIN_VIEW, VIEWS, CompareView, DensityView, EncounterView
 
 _WELCOME = (
     f"Point at any word with a dotted line, such as {term('pc')}, {term('cdm')} or {term('paper', 'the paper')}, to "
@@ -88,7 +84,7 @@ class Explorer(Page):
         """Show a scenario with its saved settings, and these over them. If they are refused, nothing changes."""
         choices = Choices.opening(scenario.name, scenario, settings)
         with CHANGING:
-            if not catalogue.is_variant(scenario):
+            if not formats.is_variant(scenario):
                 choices = replace(choices, encounter=self._menu.add([(scenario.name, scenario)]))
             self._start(self._state._replace(choices=choices, case=""))
 

@@ -6,13 +6,12 @@ from html import escape
 from .. import methods
 from ..density.references import Family, family_of
 from ..methods import TRUTH, Method
-from ..methods.estimate import Estimate, is_negligible, pc_text
+from ..methods.estimate import Estimate, Settings, is_negligible, pc_text
 from ..methods.input_notes import input_notes
-from ..methods.settings import Settings
 from ..numerics import NEGLIGIBLE
 from ..plots.style import LINE_LETTERS
-from ..scenario.body import ROLES
 from ..scenario.model import Scenario
+from ..scenario.uncertainty import ROLES
 from .choices import DISTRIBUTIONS
 from .glossary import marked, term
 from .page import html, note

@@ -13,8 +13,8 @@ from ..methods import TRUTH, Method
 from ..methods.estimate import Estimate
 from ..methods.monte_carlo import LiveRun, Tally
 from ..plots import pdf, style
+from .browser import Plot
 from .choices import Request
-from .plot import Plot
 
 Status = Callable[[str, float], None]  # takes an activity, and the fraction of it that is done
 

@@ -34,8 +34,10 @@ def test_each_score_is_the_references_own_probability_over_the_truth():
 
 
 def test_each_truth_and_each_set_of_moments_is_computed_once(monkeypatch):
-    calls, propagate, run = [], steps.propagate, methods.run
-    monkeypatch.setattr(steps, "propagate", lambda *given: calls.append("moments") or propagate(*given))
+    calls, polynomial_moments, run = [], steps.polynomial_moments, methods.run
+    monkeypatch.setattr(
+        steps, "polynomial_moments", lambda *given: calls.append("moments") or polynomial_moments(*given)
+    )
     monkeypatch.setattr(methods, "run", lambda *given: calls.append("truth") or run(*given))
     pcx.compare(["gamma", "beta", "auto", RULES["mine"]], CASES, scale=0.4321, tilt=0)
     assert calls == ["truth", "moments"] * len(CASES)

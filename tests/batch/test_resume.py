@@ -13,8 +13,9 @@ import pytest
 from scipy import stats
 
 import pcexplore as pcx
-from pcexplore.batch import jobs, runs
-from pcexplore.orbits import forces, kepler
+from pcexplore import batch
+from pcexplore.batch import jobs
+from pcexplore.orbits import dynamics, kepler
 from tests.cli.test_cli import QUICK, run, timeless
 from tests.conftest import ROOT
 from tests.forms import with_lines, without_radius
@@ -25,8 +26,8 @@ RELEASED = ROOT / "tests" / "data" / "0.1"  # files that release f7f0994 wrote
 @pytest.fixture
 def computed(monkeypatch):
     """The source and methods of each job that is run."""
-    jobs, original = [], runs.compute
-    monkeypatch.setattr(runs, "compute", lambda job: jobs.append((job.source, job.methods)) or original(job))
+    jobs, original = [], batch.compute
+    monkeypatch.setattr(batch, "compute", lambda job: jobs.append((job.source, job.methods)) or original(job))
     return jobs
 
 
@@ -77,7 +78,7 @@ def test_an_own_acceleration_resumes_by_what_it_computes(tmp_path, computed):
     assert through(kepler.acceleration) == through(kepler.acceleration)
     assert len(computed) == 1
     with pytest.raises(ValueError, match="other sources or settings"):
-        through(forces.j2_acceleration)
+        through(dynamics.j2_acceleration)
 
 
 def test_an_interrupted_run_resumes_where_it_was_cut(tmp_path, computed):
@@ -180,7 +181,7 @@ def with_drag(size):
     """The text of this acceleration is cut short before it comes to `size`."""
 
     def acceleration(position, velocity):
-        pull = forces.j2_acceleration(position, velocity)
+        pull = dynamics.j2_acceleration(position, velocity)
         return [a + 1e-9 * sum(pull) - size * v for a, v in zip(pull, velocity, strict=True)]
 
     return acceleration
@@ -198,7 +199,7 @@ GENERALISED = pcx.Tuned("generalised-gamma").family.parameters
 
 
 def key(**keywords):
-    (job,) = runs.source_jobs("paper:2", "moments", keywords, pytest.fail)
+    (job,) = batch.source_jobs("paper:2", "moments", keywords, pytest.fail)
     return jobs.key_of(job)
 
 
@@ -238,9 +239,9 @@ def test_a_file_too_large_to_describe_is_still_computed(tmp_path):
         def __repr__(self):
             raise MemoryError
 
-    (job,) = runs.source_jobs("paper:1", "akella", {}, pytest.fail)
+    (job,) = batch.source_jobs("paper:1", "akella", {}, pytest.fail)
     job = replace(job, conjunction=job.conjunction._replace(identity=Huge()))
-    (entry,) = runs.stream([job], tmp_path / "pc.csv", None, False)
+    (entry,) = batch.stream([job], tmp_path / "pc.csv", None, False)
     assert entry["results"]["akella"]["pc"] == pcx.probability(pcx.load("paper:1"), "akella").pc
 
 

@@ -12,9 +12,8 @@ from dataclasses import replace
 import pytest
 
 import pcexplore as pcx
-from pcexplore import methods
-from pcexplore.batch import runs
-from pcexplore.cli import compute, main
+from pcexplore import batch, cli, methods
+from pcexplore.cli import main
 from tests.forms import with_drag
 
 QUICK = {"encounters": [1, 3], "lead": "1h", "scale": 1.0, "samples": 2000}
@@ -133,7 +132,7 @@ def test_a_folder_runs_by_name_and_names_stay_text_in_csv(capsys, tmp_path, cdm_
 
 
 def test_the_benchmark_has_the_papers_396_scenarios(monkeypatch):
-    monkeypatch.setattr(runs, "compute", lambda job: {"case": (job.source, *sorted(job.options.changes.items()))})
+    monkeypatch.setattr(batch, "compute", lambda job: {"case": (job.source, *sorted(job.options.changes.items()))})
     assert len({entry["case"] for entry in pcx.benchmark()}) == 396
 
 
@@ -187,8 +186,8 @@ def test_results_do_not_depend_on_the_executor():
 def test_a_long_run_on_several_cores_gives_the_same_results(capsys, monkeypatch):
     words = ["pc", "paper:1", "paper:23", "example:iridium-cosmos", "--method=akella", "--csv"]
     expected = list(csv.DictReader(io.StringIO(run(capsys, *words)[1])))
-    monkeypatch.setattr(compute, "_MANY_JOBS", 2)
-    monkeypatch.setattr(compute, "THREADS", 2)
+    monkeypatch.setattr(cli, "_MANY_JOBS", 2)
+    monkeypatch.setattr(cli, "THREADS", 2)
     found = list(csv.DictReader(io.StringIO(run(capsys, *words)[1])))
     assert [row | {"seconds": 0} for row in found] == [row | {"seconds": 0} for row in expected]
     assert not multiprocessing.active_children()

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
 import pcexplore as pcx
-from pcexplore.density import tuning
-from pcexplore.density.references.linearised import Linearised
+from pcexplore.density.linearised import Linearised
 from pcexplore.inputs.laws import NORMAL
+from pcexplore.methods import tuning
 from pcexplore.methods.monte_carlo import Tally
 
 
@@ -132,7 +132,7 @@ def test_the_ks_distance_is_scipys_and_optimising_lowers_it():
     start, tally = pcx.density_from_moments(beta_moments(2, 9, 4), "gamma"), Tally.of(draws)
     before = tuning.ks_distance(start, tally)
     assert before == pytest.approx(stats.kstest(draws, start.cdf).statistic, abs=2e-3)
-    optimum = tuning.optimise(start, tuning.goal_from_samples("density", tally, None, start.moments))
+    optimum = tuning.best_member(start, tuning.goal_from_samples("density", tally, None, start.moments))
     best = pcx.Density(optimum.reference(start.moments), start.moments)
     assert tuning.ks_distance(best, tally) + best.negative_mass < 0.9 * (before + start.negative_mass)
 

@@ -11,12 +11,11 @@ from scipy import stats
 
 import pcexplore as pcx
 from pcexplore import progress
-from pcexplore.density import tuning
 from pcexplore.density.moments import Moments
 from pcexplore.density.references import FAMILIES, family_of, source_of
-from pcexplore.methods import optimisation
+from pcexplore.methods import tuning
+from pcexplore.methods.estimate import Settings, saved_reference, saved_settings
 from pcexplore.methods.monte_carlo import Tally
-from pcexplore.methods.settings import Settings, saved_reference, saved_settings
 
 WEIBULL = pcx.Family("weibull", lambda k, scale: stats.weibull_min(k, scale=scale), k=(0.5, 5), scale=(0.1, 10, "mean"))
 NEAR = pcx.load("paper:1", lead="1h")
@@ -148,7 +147,7 @@ def test_code_is_never_saved():
 
 
 def optimised(scenario, goal, **settings):
-    best = optimisation.optimum(scenario, Settings(samples=8192, **settings), goal)
+    best = tuning.optimum(scenario, Settings(samples=8192, **settings), goal)
     return best, pcx.probability(scenario, **settings | {"reference": best.reference or settings["reference"]})
 
 
@@ -176,12 +175,12 @@ def test_optimise_changes_nothing_where_no_member_can_converge():
 def test_optimise_returns_the_reference_that_the_button_finds():
     button, _ = optimised(NEAR, "density", reference="gamma", moments=4, seed=3)
     assert button.reference.changes
-    assert optimisation.optimise(NEAR, "gamma", moments=4, samples=8192, seed=3) == button.reference
+    assert tuning.optimise(NEAR, "gamma", moments=4, samples=8192, seed=3) == button.reference
 
 
 def test_optimise_warns_and_returns_its_start_if_it_finds_nothing():
     with pytest.warns(UserWarning, match="no uniform was found"):
-        assert optimisation.optimise(NEAR, "uniform", "region") == pcx.Tuned("uniform")
+        assert tuning.optimise(NEAR, "uniform", "region") == pcx.Tuned("uniform")
 
 
 @pytest.mark.parametrize(
@@ -195,13 +194,13 @@ def test_optimise_warns_and_returns_its_start_if_it_finds_nothing():
 )
 def test_optimise_says_why_it_cannot_run(arguments, cause):
     with pytest.raises(ValueError, match=cause):
-        optimisation.optimise(**{"scenario": NEAR, "family": "gamma"} | arguments)
+        tuning.optimise(**{"scenario": NEAR, "family": "gamma"} | arguments)
 
 
 def test_optimise_by_maximum_entropy_meets_the_truth_and_reports_its_progress():
     fractions = []
     with progress.watch(fractions.append):
-        best = optimisation.optimise(NEAR, "generalised-gamma", "region", reconstruction="maxent")
+        best = tuning.optimise(NEAR, "generalised-gamma", "region", reconstruction="maxent")
     found = pcx.probability(NEAR, reference=best, reconstruction="maxent").pc
     assert found == pytest.approx(pcx.probability(NEAR, "importance").pc, rel=0.05)
     search = [fraction for fraction in fractions if fraction is not None][-30:]

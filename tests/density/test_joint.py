@@ -11,7 +11,7 @@ import pcexplore as pcx
 from pcexplore import steps
 from pcexplore.density.joint import contour
 from pcexplore.encounter.cloud import cloud_of
-from pcexplore.plots.plane import plane_contours, plane_density, plane_view
+from pcexplore.plots.encounter import plane_contours, plane_density, plane_view
 
 A, B = hy.make_vars("a", "b")
 

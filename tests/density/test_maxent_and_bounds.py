@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from scipy import integrate, optimize, special, stats
 
 import pcexplore as pcx
-from pcexplore.density.bounds import cdf_bounds
-from pcexplore.density.moments import Moments, Quantity, propagate
-from pcexplore.density.reconstruct import reconstruct
+from pcexplore.density import reconstruct
+from pcexplore.density.base import cdf_bounds
+from pcexplore.density.moments import Moments, Quantity, polynomial_moments
 from pcexplore.inputs.laws import NORMAL
 from pcexplore.taylor.algebra import algebra
 
@@ -93,7 +93,7 @@ def test_the_bounds_hold_any_distribution_with_the_moments(seed, count, rate, ha
 def test_the_bounds_hold_the_polynomials_own_probability(offset, width, count, whole):
     components = algebra(2, 2).affine(offset, [width, 0]), algebra(2, 2).affine(0, [0, width])
     polynomials = components if whole else (components[0] * components[0] + components[1] * components[1],)
-    moments = propagate(Quantity(polynomials, (NORMAL, NORMAL), squared=whole), count)
+    moments = polynomial_moments(Quantity(polynomials, (NORMAL, NORMAL), squared=whole), count)
     shares = np.array([1e-9, 1e-3, 0.2, 0.5, 0.9, 0.9999])
     low, high = pcx.Density(pcx.Normal(0, 1), moments, 0).bounds(
         width**2 * special.chndtrix(shares, 2, (offset / width) ** 2)

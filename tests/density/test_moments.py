@@ -10,7 +10,7 @@ from scipy import stats
 
 import pcexplore as pcx
 from pcexplore import steps
-from pcexplore.density.moments import Moments, Quantity, propagate
+from pcexplore.density.moments import Moments, Quantity, polynomial_moments
 from pcexplore.inputs import laws
 from pcexplore.taylor.algebra import Polynomial, algebra
 
@@ -46,7 +46,9 @@ def test_moments_equal_exact_rational_arithmetic(shape, law, seed):
     space = algebra(variables, order)
     coefficients = np.random.default_rng(seed).integers(1, 9, space.size) * (-1) ** np.arange(space.size)
     terms = dict(zip(map(tuple, space.exponents.tolist()), coefficients.tolist(), strict=True))
-    found = propagate(Quantity((Polynomial(space, coefficients * 1.0),), (laws.named(law),) * variables), count)
+    found = polynomial_moments(
+        Quantity((Polynomial(space, coefficients * 1.0),), (laws.named(law),) * variables), count
+    )
     expected = Moments.from_raw(exact_moments(terms, law, count))
     assert (found.mean, found.std) == pytest.approx((expected.mean, expected.std), rel=1e-10, abs=1e-10)
     np.testing.assert_allclose(found.standardised, expected.standardised, rtol=1e-9, atol=1e-9)
@@ -56,7 +58,7 @@ def test_a_tabulated_law_gives_exact_moments_too():
     square = Polynomial(algebra(1, 2), np.array([1.0, 2.0, 3.0]))
     expected = exact_moments({(0,): 1, (1,): 2, (2,): 3}, "skewed", 8)
     np.testing.assert_allclose(
-        propagate(Quantity((square,), (laws.named("skewed"),)), 8).raw, np.array(expected, float)
+        polynomial_moments(Quantity((square,), (laws.named("skewed"),)), 8).raw, np.array(expected, float)
     )
 
 
@@ -64,7 +66,9 @@ def test_a_quadratic_in_twelve_normals_has_its_closed_form_cumulants():
     space, weights = algebra(12, 2), 0.25 ** np.arange(12)
     turn = stats.ortho_group.rvs(12, random_state=0)
     turned = [space.affine(0.5, row) for row in turn]
-    found = propagate(Quantity((sum(x * x * w for x, w in zip(turned, weights, strict=True)),), (laws.NORMAL,) * 12), 4)
+    found = polynomial_moments(
+        Quantity((sum(x * x * w for x, w in zip(turned, weights, strict=True)),), (laws.NORMAL,) * 12), 4
+    )
     k1, k2, k3, k4 = (2 ** (n - 1) * math.factorial(n - 1) * np.sum(weights**n) * (1 + n / 4) for n in range(1, 5))
     expected = [k1, k2**0.5, k3 / k2**1.5, 3 + k4 / k2**2]
     np.testing.assert_allclose(

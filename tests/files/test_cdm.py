@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import pcexplore as pcx
 from pcexplore.files.sources import uploaded
-from pcexplore.orbits.frames import rtn_to_inertial
+from pcexplore.orbits.kepler import rtn_to_inertial
 from tests.forms import (
     as_csv,
     as_flat,

@@ -12,13 +12,11 @@ from scipy import integrate, stats
 
 import pcexplore as pcx
 from pcexplore.encounter.cloud import cloud_of
-from pcexplore.files.catalogue import DATA
+from pcexplore.files.formats import DATA
 from pcexplore.methods.input_notes import input_notes, square_mass
 from pcexplore.orbits import kepler
-from pcexplore.orbits.elements import keplerian_to_state
-from pcexplore.orbits.frames import rtn_to_inertial
-from pcexplore.scenario.covariance import velocity_response
-from pcexplore.scenario.uncertainty import factor, with_deviations
+from pcexplore.orbits.kepler import keplerian_to_state, rtn_to_inertial
+from pcexplore.scenario.uncertainty import factor, velocity_response, with_deviations
 from tests.forms import as_flat, read, with_covariance, with_drag, with_field, with_lines
 
 VELOCITY_TERM = r"(?m)^(C[RTN]DOT_\w+ +=).*\n"

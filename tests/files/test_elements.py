@@ -9,8 +9,8 @@ from sgp4.api import Satrec, jday
 
 import pcexplore as pcx
 from pcexplore.cli import main
-from pcexplore.files.catalogue import DATA
 from pcexplore.files.elements import ChooseObjects
+from pcexplore.files.formats import DATA
 from tests.forms import as_csv, read
 
 TEXT = (DATA / "iridium-cosmos.tle").read_text()

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 import pcexplore as pcx
 from pcexplore.cli import main
 from pcexplore.files import formats, sources
-from pcexplore.files.catalogue import DATA
+from pcexplore.files.formats import DATA
 from pcexplore.scenario.formats import FORMATS, Part
 from tests.forms import (
     as_csv,
@@ -167,7 +167,7 @@ def test_records_keep_the_identities_by_which_released_runs_resume(tmp_path):
         ),
     ]:
         (tmp_path / "two").write_text(text)
-        assert repr(sources.conjunctions(str(tmp_path / "two"))[1].identity) == identity
+        assert repr(sources.conjunctions(str(tmp_path / "two"), sources.Selection())[1].identity) == identity
 
 
 def zipped(files):

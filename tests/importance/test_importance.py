@@ -7,17 +7,17 @@ from scipy import special, stats
 import pcexplore as pcx
 from benchmarks.slow import random_slow
 from benchmarks.timing import forget_results
+from pcexplore import importance as run
 from pcexplore import steps
-from pcexplore.encounter import surrogate
+from pcexplore.encounter import integrated
 from pcexplore.encounter.cloud import cloud_of
-from pcexplore.importance import run
-from pcexplore.importance.normal_mixture import NormalMixture
-from pcexplore.importance.reach import reach
-from pcexplore.importance.run import tail_samples
+from pcexplore.encounter.collisions import reach
+from pcexplore.importance import tail_samples
+from pcexplore.importance.proposals import NormalMixture
 from pcexplore.inputs.laws import from_normals, named
 from pcexplore.methods import importance
 from pcexplore.methods.importance import most_probable
-from pcexplore.rate.flux import Flux
+from pcexplore.rate import Flux
 from tests.methods.test_methods import LOW_ORBIT, crossing
 
 ROUND = pcx.Uncertainty.from_deviations([20, 20, 20])
@@ -217,16 +217,16 @@ def test_a_fast_encounters_verdict_does_not_wait_for_the_rate(fresh, monkeypatch
 def test_under_j2_the_map_gives_the_true_least_distance(source):
     cloud = cloud_of(pcx.load(source, lead="1w", scale=10, dynamics="j2"))
     y = cloud.draw(np.random.default_rng(3), 24)
-    assert isinstance(surrogate.surrogate_of(cloud), surrogate.Surrogate)
+    assert isinstance(integrated.surrogate_of(cloud), integrated.Surrogate)
     np.testing.assert_allclose(
-        surrogate.surrogate_of(cloud).closest_approach(y).distance_m, cloud.closest_approach(y).distance_m, rtol=1e-4
+        integrated.surrogate_of(cloud).closest_approach(y).distance_m, cloud.closest_approach(y).distance_m, rtol=1e-4
     )
 
 
 def test_a_map_that_fails_its_check_gives_way_to_the_true_dynamics(fresh, monkeypatch):
-    monkeypatch.setattr(surrogate, "_ORDERS", (1,))
+    monkeypatch.setattr(integrated, "_ORDERS", (1,))
     scenario = pcx.load("paper:1", lead="2h", scale=3000, radius=3e4, dynamics="j2")
-    assert surrogate.surrogate_of(cloud_of(scenario)) is cloud_of(scenario)
+    assert integrated.surrogate_of(cloud_of(scenario)) is cloud_of(scenario)
     counted, weighted = pcx.probability(scenario, "mc"), pcx.probability(scenario, "importance")
     assert abs(weighted.pc - counted.pc) < counted.high - counted.low
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import qmc
 
 from pcexplore.checks import MAX_VARIABLES
-from pcexplore.inputs.sobol import RandomNets, net, scrambled_net
+from pcexplore.inputs.quadrature import RandomNets, scrambled_net, sobol_net
 
 MOST = MAX_VARIABLES + 2
 
@@ -17,7 +17,7 @@ def test_the_net_is_scipys_sequence_with_its_digits_flipped(dimensions, start, c
         sequence.fast_forward(start)
     digits = (sequence.random(count).T * 2**30).astype(np.int64)
     flips = (np.log(np.arange(dimensions) + 2.0) * math.pi % 1 * 2**30).astype(np.int64)
-    assert np.array_equal(net(dimensions, start, count), ((digits ^ flips[:, None]) + 0.5) / 2**30)
+    assert np.array_equal(sobol_net(dimensions, start, count), ((digits ^ flips[:, None]) + 0.5) / 2**30)
 
 
 def test_scrambled_points_still_put_one_point_in_each_cell():
@@ -30,4 +30,4 @@ def test_scrambled_points_still_put_one_point_in_each_cell():
 
 def test_too_many_coordinates_are_refused():
     with pytest.raises(ValueError, match="at most 14 coordinates"):
-        net(MOST + 1, 0, 4)
+        sobol_net(MOST + 1, 0, 4)

@@ -13,8 +13,8 @@ import pcexplore as pcx
 from pcexplore import plots, steps
 from pcexplore.encounter.cloud import cloud_of
 from pcexplore.methods import METHODS, burns
-from pcexplore.orbits import kepler, scan
-from pcexplore.orbits.frames import rtn_to_inertial
+from pcexplore.orbits import approach, kepler
+from pcexplore.orbits.kepler import rtn_to_inertial
 
 LAWS = ["normal", "uniform", "bimodal", "skewed", "student"]
 RADIUS_M = 7e6
@@ -28,8 +28,8 @@ def brute_force(scenario, burned, delta_v_mps, before_s, error, count):
     along_track = rtn_to_inertial(cloud.motion(cloud.nominal_states[:, :1], -before_s)[:, 0])[:, 4:5]
     first = first + along_track * delta_v_mps * (1 + error * np.random.default_rng(1).standard_normal(count))
     flight_s = before_s + burned.time_to_tca_s - scenario.time_to_tca_s
-    times = scan.node_times(cloud_of(burned).nominal_states, burned.half_window_s)
-    return scan.least(cloud.motion, cloud.motion(first, flight_s), cloud.motion(second, flight_s), times).distance_m
+    times = approach.node_times(cloud_of(burned).nominal_states, burned.half_window_s)
+    return approach.least(cloud.motion, cloud.motion(first, flight_s), cloud.motion(second, flight_s), times).distance_m
 
 
 @given(st.tuples(*[st.floats(-0.02, 0.02)] * 3), st.floats(0.05, 3))

@@ -11,7 +11,7 @@ from scipy import stats
 
 import pcexplore as pcx
 from pcexplore import plots
-from pcexplore.plots import dilution
+from pcexplore.plots import decision
 
 EXACT = pcx.Uncertainty.from_deviations([0, 0, 0])
 
@@ -48,7 +48,9 @@ def test_the_maximum_for_a_large_radius_is_the_noncentral_chi_squares(radius):
 def test_paths_that_collide_are_surest_with_no_error():
     scenario = head_on((3, 0), (100, 100))
     assert pcx.maximum_pc(scenario)[:3] == (pytest.approx(1), 1e-6, True)
-    assert dilution.remark(dilution.sweep(scenario)).startswith("This case is diluted: the nominal paths collide")
+    assert decision.dilution_remark(decision.dilution_sweep(scenario)).startswith(
+        "This case is diluted: the nominal paths collide"
+    )
 
 
 def test_the_maximum_says_what_it_cannot_do():
@@ -58,7 +60,7 @@ def test_the_maximum_says_what_it_cannot_do():
     for function in (pcx.maximum_pc, plots.pc_against_scale, plots.distance_against_time, plots.encounter_in_motion):
         with pytest.raises(TypeError, match="expected a scenario"):
             function("paper:1")
-    assert "no uncertainty" in dilution.pc_against_scale(exact).layout.title.text
+    assert "no uncertainty" in decision.pc_against_scale(exact).layout.title.text
 
 
 @pytest.mark.parametrize(
@@ -70,7 +72,7 @@ def test_the_maximum_says_what_it_cannot_do():
     ],
 )
 def test_the_figure_marks_the_peak_and_today(scale, verdict):
-    figure = dilution.pc_against_scale(head_on((100, 100), (100, 100), radius=1, scale=scale))
+    figure = decision.pc_against_scale(head_on((100, 100), (100, 100), radius=1, scale=scale))
     marks = {trace.name: (trace.x[0], trace.y[0]) for trace in figure.data}
     go.Figure(figure.to_dict())  # which validates it
     assert figure.layout.title.text.startswith(verdict)
@@ -81,10 +83,10 @@ def test_the_figure_marks_the_peak_and_today(scale, verdict):
 
 def test_where_2d_fails_the_peak_is_the_sampled_one():
     scenario = pcx.load("example:curved", scale=4)
-    found = dilution.sweep(scenario)
+    found = decision.dilution_sweep(scenario)
     scale, pc = found.peak
     counted = pcx.probability(scenario.vary(scale=scale), "mc", samples=2**21)
     assert counted.low < pc < counted.high
     assert found.plane.pc < pc / 50 and not found.plane.diluted
-    assert dilution.remark(found).startswith("This case is diluted")
-    assert "Akella (doubtful here)" in [trace["name"] for trace in dilution.draw(found).data]
+    assert decision.dilution_remark(found).startswith("This case is diluted")
+    assert "Akella (doubtful here)" in [trace["name"] for trace in decision.draw_dilution(found).data]

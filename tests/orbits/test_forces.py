@@ -9,10 +9,10 @@ from pcexplore import steps
 from pcexplore.encounter.cloud import cloud_of
 from pcexplore.encounter.maps import object_states
 from pcexplore.methods import METHODS, monte_carlo
+from pcexplore.methods.estimate import Settings
 from pcexplore.methods.monte_carlo import LiveRun
-from pcexplore.methods.settings import Settings
-from pcexplore.orbits import dynamics, forces, kepler
-from pcexplore.taylor.evaluation import at_points
+from pcexplore.orbits import dynamics, kepler
+from pcexplore.taylor.algebra import at_points
 from tests import oracles
 
 
@@ -24,7 +24,7 @@ def drag(position, velocity):
 
 def test_an_unknown_name_is_refused_and_not_taken_for_another():
     with pytest.raises(ValueError, match="choose from kepler, j2"):
-        forces.force_model("moon")
+        dynamics.force_model("moon")
 
 
 @pytest.mark.parametrize(
@@ -42,7 +42,7 @@ def test_an_unknown_name_is_refused_and_not_taken_for_another():
 )
 def test_a_faulty_acceleration_is_refused_with_the_cause(function, error, message):
     with pytest.raises(error, match=message):
-        forces.require_orbital(forces.force_model(function), [7e6, 1, 1, 0, 7546, 0])
+        dynamics.require_orbital(dynamics.force_model(function), [7e6, 1, 1, 0, 7546, 0])
 
 
 @pytest.mark.parametrize("force", ["kepler", "j2"])
@@ -61,9 +61,9 @@ def test_a_listed_model_is_the_one_that_is_followed(monkeypatch):
     def heavier(position, velocity):
         return [1.01 * pull for pull in kepler.acceleration(position, velocity)]
 
-    monkeypatch.setitem(forces.FORCE_MODELS, "heavier", forces.ForceModel("heavier", "Heavier", heavier))
+    monkeypatch.setitem(dynamics.FORCE_MODELS, "heavier", dynamics.ForceModel("heavier", "Heavier", heavier))
     circular = np.array([7e6, 0, 0, 0, np.sqrt(1.01 * kepler.MU / 7e6), 0])
-    after_a_turn = dynamics.propagate(forces.force_model("heavier"), circular[:, None], 2 * np.pi * 7e6 / circular[4])
+    after_a_turn = dynamics.propagate(dynamics.force_model("heavier"), circular[:, None], 2 * np.pi * 7e6 / circular[4])
     np.testing.assert_allclose(after_a_turn[:, 0], circular, atol=1e-4)
     assert pcx.probability(pcx.load("paper:1", lead="1h", dynamics="heavier"), "mc").samples == 2**14
 
@@ -115,4 +115,8 @@ def test_under_j2_both_monte_carlo_methods_share_their_draws_even_when_paused():
 
 def test_an_orbit_that_cannot_be_followed_costs_only_its_own_column():
     states = np.array([[7e6, 0, 0, 0, 1e-3, 0], [7e6, 0, 0, 0, 7500, 0], [7e6, 0, 0, 0, 2e4, 0]]).T
-    assert np.isfinite(dynamics.propagate(forces.force_model("j2"), states, 5000.0)[0]).tolist() == [False, True, False]
+    assert np.isfinite(dynamics.propagate(dynamics.force_model("j2"), states, 5000.0)[0]).tolist() == [
+        False,
+        True,
+        False,
+    ]

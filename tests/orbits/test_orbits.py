@@ -9,9 +9,9 @@ import pcexplore as pcx
 from benchmarks.slow import random_slow
 from pcexplore import steps
 from pcexplore.encounter.cloud import cloud_of
-from pcexplore.files.catalogue import paper_table
-from pcexplore.orbits import approach, dynamics, elements, frames, kepler, scan
-from pcexplore.orbits.forces import force_model
+from pcexplore.files.formats import paper_table
+from pcexplore.orbits import approach, dynamics, kepler
+from pcexplore.orbits.dynamics import force_model
 from tests import oracles
 
 angle = st.floats(0, 6.28)
@@ -27,7 +27,7 @@ def test_each_encounter_has_its_tabulated_distance_and_speed(source, row):
 
 @given(orbits, st.floats(-4e4, 4e4).filter(lambda t: abs(t) > 1))
 def test_both_forms_of_kepler_match_integration(orbit, seconds):
-    state = elements.keplerian_to_state(*orbit)
+    state = kepler.keplerian_to_state(*orbit)
     expected = oracles.trajectory(state, seconds)(seconds)
     np.testing.assert_allclose(kepler.closed_form(state, seconds), expected, atol=0.01)
     np.testing.assert_allclose(kepler.propagate(state[:, None], seconds)[:, 0], expected, atol=0.01)
@@ -35,23 +35,23 @@ def test_both_forms_of_kepler_match_integration(orbit, seconds):
 
 @given(orbits)
 def test_equinoctial_elements_go_there_and_back(orbit):
-    state = elements.keplerian_to_state(*orbit)
-    own = elements.state_to_equinoctial(state)
+    state = kepler.keplerian_to_state(*orbit)
+    own = kepler.state_to_equinoctial(state)
     assert np.hypot(own[1], own[2]) == pytest.approx(orbit[1], abs=1e-12)
-    np.testing.assert_allclose(elements.equinoctial_to_state(own), state, atol=1e-5)
-    np.testing.assert_allclose(elements.compiled_equinoctial_to_state()(own), state, atol=1e-5)
+    np.testing.assert_allclose(kepler.equinoctial_to_state(own), state, atol=1e-5)
+    np.testing.assert_allclose(kepler.compiled_equinoctial_to_state()(own), state, atol=1e-5)
 
 
 @given(st.tuples(*[st.floats(-1, 1)] * 3).filter(lambda v: np.linalg.norm(v) > 1e-3))
 def test_the_plane_is_orthonormal_and_across_the_velocity(velocity):
-    plane = frames.plane_normal_to(np.array(velocity))
+    plane = kepler.plane_normal_to(np.array(velocity))
     np.testing.assert_allclose(plane @ plane.T, np.eye(2), atol=1e-14)
     np.testing.assert_allclose(plane @ velocity, 0, atol=1e-14)
 
 
 def test_j2_turns_the_node_at_the_textbook_rate():
     a, inclination, seconds = 7.1e6, 0.9, 5 * 86400
-    start = elements.keplerian_to_state(a, 1e-3, inclination, 1.0, 0, 0)
+    start = kepler.keplerian_to_state(a, 1e-3, inclination, 1.0, 0, 0)
     end = dynamics.propagate(force_model("j2"), start[:, None], seconds)[:, 0]
     pole = np.cross(end[:3], end[3:])
     rate = -1.5 * oracles.J2 * (oracles.EARTH_M / a) ** 2 * np.sqrt(oracles.MU / a**3) * np.cos(inclination)
@@ -78,7 +78,7 @@ def test_j2_keeps_the_encounter_at_closest_approach():
 def test_the_quintics_lead_to_the_least_of_all_the_minima(seed):
     cloud = cloud_of(random_slow(seed))
     y, edge = cloud.draw(np.random.default_rng(seed), 300), cloud.half_window_s
-    times = scan.times_across(cloud.nominal_states, -edge, edge, 0.05)
+    times = approach.times_across(cloud.nominal_states, -edge, edge, 0.05)
     pairs, minima = approach.local_minima(cloud.motion, *cloud.states(y), times)
     expected = np.full(300, np.inf)
     np.minimum.at(expected, pairs, minima.distance_m)
@@ -87,7 +87,7 @@ def test_the_quintics_lead_to_the_least_of_all_the_minima(seed):
 
 @given(orbits)
 def test_a_charts_jacobian_matches_finite_differences(orbit):
-    chart = elements.EquinoctialCoordinates(elements.keplerian_to_state(*orbit))
+    chart = kepler.EquinoctialCoordinates(kepler.keplerian_to_state(*orbit))
     steps = np.diag([1e-10, *[1e-6] * 5])
     change = (chart.states(chart.origin[:, None] + steps) - chart.states(chart.origin[:, None] - steps)) / 2
     np.testing.assert_allclose(chart.jacobian @ steps, change, atol=1e-5)

@@ -9,8 +9,8 @@ from scipy import stats
 
 import pcexplore as pcx
 from pcexplore import plots
-from pcexplore.plots import diagnostics, frame, pdf, style
-from pcexplore.widgets.plot import Plot, csv_text
+from pcexplore.plots import errors, frame, pdf, style
+from pcexplore.widgets.browser import Plot, chart_csv
 
 SAMPLES = stats.gamma(3).rvs(50_000, random_state=0)
 
@@ -27,14 +27,14 @@ def test_every_kind_of_figure_passes_plotlys_validation():
         plots.encounter_plane(pcx.load("example:curved")),
         plots.lines([1, 2], {"a": [1, 2]}, "x", "y", log_y=True),
     ]
-    bounds = diagnostics.Band(radii / 300, radii / 100)
+    bounds = errors.Band(radii / 300, radii / 100)
     charts = [
-        diagnostics.pc_against_radius(radii, dict.fromkeys(style.COLOURS, radii / 200), 10, 0.05, bounds=bounds),
-        diagnostics.coefficients(series()),
-        diagnostics.error_map(np.array([[1, np.nan], [-1, 1e9]]), [2, 3], [1, 2], "x", "y", (0, 1)),
+        errors.pc_against_radius(radii, dict.fromkeys(style.COLOURS, radii / 200), 10, 0.05, bounds=bounds),
+        errors.coefficients(series()),
+        errors.error_map(np.array([[1, np.nan], [-1, 1e9]]), [2, 3], [1, 2], "x", "y", (0, 1)),
     ]
     for chart in charts:
-        assert csv_text(chart).count("\n") > 1
+        assert chart_csv(chart).count("\n") > 1
     for figure in figures + [chart.figure() for chart in charts]:
         checked = go.Figure(figure.to_dict())
         assert checked.data
@@ -64,7 +64,7 @@ def test_the_histogram_is_a_density_and_negative_parts_are_marked():
     ],
 )  # fmt: skip
 def test_a_ratio_reads_as_an_error(ratio, text):
-    assert diagnostics.ratio_text(ratio) == text
+    assert errors.ratio_text(ratio) == text
 
 
 def test_labels_stay_text():
@@ -73,10 +73,8 @@ def test_labels_stay_text():
 
 @pytest.mark.parametrize("truth", [0.3, 4e-7, 1e-14, 1e-40])
 def test_the_radius_plot_includes_the_true_pc_whatever_the_methods_say(truth):
-    radii = diagnostics.radii_about(10)
-    figure = diagnostics.pc_against_radius(
-        radii, {"moments": radii / 2000, "akella": np.full(radii.size, 1e-90)}, 10, truth
-    )
+    radii = errors.radii_about(10)
+    figure = errors.pc_against_radius(radii, {"moments": radii / 2000, "akella": np.full(radii.size, 1e-90)}, 10, truth)
     bottom, top = 10 ** np.array(figure.layout["yaxis"]["range"])
     assert truth * 1e-5 < bottom < truth < top
 
@@ -100,8 +98,8 @@ def test_contours_bend_with_the_cloud_or_say_why_there_are_none():
 
 
 def test_a_grids_csv_holds_its_values_and_not_its_colours():
-    figure = diagnostics.error_map(np.array([[1.5, np.nan], [-1, 1e9]]), [2, 3], [10, 20], "x", "y", None)
-    assert csv_text(figure).splitlines() == [
+    figure = errors.error_map(np.array([[1.5, np.nan], [-1, 1e9]]), [2, 3], [10, 20], "x", "y", None)
+    assert chart_csv(figure).splitlines() == [
         "Curve,x,y,Value", "Pc ÷ true Pc,2,10,1.5", "Pc ÷ true Pc,3,10,", "Pc ÷ true Pc,2,20,-1.0",
         "Pc ÷ true Pc,3,20,1000000000.0",
     ]  # fmt: skip
@@ -144,8 +142,8 @@ def test_a_negligible_probability_is_called_so_and_is_no_failure(truth, flagged)
 
 
 def test_the_radius_plot_calls_a_negligible_pc_so_and_keeps_a_readable_axis():
-    radii = diagnostics.radii_about(10)
-    layout = diagnostics.pc_against_radius(radii, {"akella": np.exp(-6700 / radii)}, 10, 1e-291).layout
+    radii = errors.radii_about(10)
+    layout = errors.pc_against_radius(radii, {"akella": np.exp(-6700 / radii)}, 10, 1e-291).layout
     assert layout["annotations"][0]["text"] == "Pc is negligible at 10 m"
     assert layout["yaxis"]["range"][0] > -20
 
@@ -154,12 +152,12 @@ def test_a_pins_whole_name_is_in_the_legend_and_in_the_csv():
     name = "Generalised gamma <tuned>, 8 moments, order 4, tilt 0.5"
     chart = density_chart(1, None, [pdf.Pin(name, style.PINS[0], series())])
     assert any(trace["name"].count("<br>") == 2 and "&lt;tuned&gt;" in trace["name"] for trace in chart.data)
-    assert f'"{name}",' in csv_text(chart)
+    assert f'"{name}",' in chart_csv(chart)
 
 
 def test_a_csv_describes_its_case_and_is_still_one_table():
     chart = style.chart([style.curve("a", [1, 2], [3, np.nan], "#000000")], style.axis("x"), style.axis("y"))
-    assert csv_text(chart, "=Paper 1\n8 moments").splitlines() == [
+    assert chart_csv(chart, "=Paper 1\n8 moments").splitlines() == [
         "Curve,x,y,Description", "a,1,3.0,'=Paper 1; 8 moments", "a,2,,",
     ]  # fmt: skip
 

@@ -7,7 +7,7 @@ from scipy import integrate, stats
 
 import pcexplore as pcx
 from pcexplore.orbits import dynamics
-from pcexplore.orbits.forces import force_model
+from pcexplore.orbits.dynamics import force_model
 from pcexplore.orbits.kepler import dot
 
 x, v = hy.make_vars("x", "v")

@@ -8,10 +8,9 @@ from hypothesis import strategies as st
 import pcexplore as pcx
 from pcexplore import steps
 from pcexplore.encounter.cloud import cloud_of
-from pcexplore.methods.published import squared_distance
+from pcexplore.methods.moments import squared_distance
 from pcexplore.orbits import kepler
-from pcexplore.taylor.algebra import Polynomial, algebra
-from pcexplore.taylor.evaluation import at_points, on_grid
+from pcexplore.taylor.algebra import Polynomial, algebra, at_points, on_grid
 
 shapes = given(st.integers(1, 4), st.integers(1, 6), st.integers(0, 1000))
 

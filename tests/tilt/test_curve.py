@@ -8,9 +8,9 @@ from scipy import integrate, special, stats
 
 import pcexplore as pcx
 from benchmarks import curves
-from pcexplore.density.mixture import by_approach
-from pcexplore.density.nodes import Nodes
-from pcexplore.inputs import sobol
+from pcexplore.density.auto import by_approach
+from pcexplore.density.tilted import Nodes
+from pcexplore.inputs import quadrature
 
 SAMPLES = 2**14
 
@@ -80,7 +80,7 @@ def nodes_of(x, times, strength=0.0):
 
 def test_two_approaches_are_reconstructed_separately():
     """A third of the outcomes make a narrow spike at one time, and the rest a broad hump at another."""
-    which, level = sobol.net(2, 0, 4096)
+    which, level = quadrature.sobol_net(2, 0, 4096)
     spike, hump = stats.norm(5, 0.02), stats.gamma(2, scale=3)
     density = by_approach(
         nodes_of(np.where(which < 1 / 3, spike.ppf(level), hump.ppf(level)), 1.0 * (which < 1 / 3)), 8
@@ -94,7 +94,7 @@ def test_two_approaches_are_reconstructed_separately():
 @given(st.floats(0.5, 30), st.floats(0, 0.5), st.floats(-6, 9))
 def test_a_mixture_gives_back_any_gamma_in_any_unit_under_any_tilt(shape, strength, decades):
     unit = 10**decades
-    x = unit * special.gammaincinv(shape, sobol.net(1, 0, 4096)[0])
+    x = unit * special.gammaincinv(shape, quadrature.sobol_net(1, 0, 4096)[0])
     density = by_approach(nodes_of(x, np.zeros(x.size), strength / shape**0.5 / unit), 8)
     exact, levels = stats.gamma(shape, scale=unit), np.linspace(0.1, 0.7, 7)
     assert density.cdf(exact.ppf(levels)) == pytest.approx(levels, abs=0.005)

@@ -12,10 +12,10 @@ from scipy import integrate, stats
 
 import pcexplore as pcx
 from pcexplore import steps
+from pcexplore import tilt as tilted
+from pcexplore.density import reconstruct
 from pcexplore.density.moments import Moments
-from pcexplore.density.reconstruct import reconstruct
-from pcexplore.tilt import linearisation
-from pcexplore.tilt import moments as tilted
+from pcexplore.tilt import motion
 from tests.methods.test_methods import LOW_ORBIT, crossing
 
 SIGMA = 20.0
@@ -153,10 +153,10 @@ def test_it_agrees_with_importance_sampling(source, changes):
 
 def test_the_gap_beside_a_brief_pass_is_split_though_the_cloud_is_crossed_faster_within_it():
     """The depth falls by 32,894 deviations in 143 s, which is a little more than either end's speed allows."""
-    blank = linearisation.LinearModels(*np.zeros((9, 2, 1, 1)))
+    blank = motion.LinearModels(*np.zeros((9, 2, 1, 1)))
     depths, speeds = np.array([32895, 0.6]), np.array([229.0, 47.0])
     models = blank._replace(time=np.array([0.0, 143.0]), cost=depths**2 / 2, speed=speeds)
-    assert linearisation._times_to_add(models)[0].size
+    assert motion._times_to_add(models)[0].size
 
 
 def test_a_vanishing_negative_value_from_one_tilt_is_a_probability_of_zero():

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pcexplore as pcx
-from pcexplore.files import catalogue
-from pcexplore.methods.settings import REFERENCES, saved_reference
+from pcexplore.files import formats
+from pcexplore.methods.estimate import REFERENCES, saved_reference
 from pcexplore.widgets import address
 from pcexplore.widgets.choices import DISTRIBUTIONS, Choices
 from pcexplore.widgets.tour import CASES, OPENING
@@ -54,7 +54,7 @@ CHANGES = st.fixed_dictionaries(
 )
 def test_an_address_brings_back_every_choice(encounter, changes, view, case, error_map):
     family = {"reference": "gamma"} if "tuned" in changes else {}
-    choices = replace(Choices.opening(encounter, catalogue.built_in(encounter)), **changes | family)
+    choices = replace(Choices.opening(encounter, formats.built_in(encounter)), **changes | family)
     state = address.State(choices, view, case, error_map)
     assert address.read(address.write(state)) == state
 
@@ -125,4 +125,4 @@ def test_any_address_gives_a_page_or_a_value_error(pairs):
         choices = address.read("&".join(f"{name}={value}" for name, value in pairs)).choices
     except ValueError:
         return
-    assert choices.request(catalogue.built_in(choices.encounter)).scenario.radius_m > 0
+    assert choices.request(formats.built_in(choices.encounter)).scenario.radius_m > 0

@@ -11,12 +11,11 @@ from scipy.integrate import solve_ivp
 import pcexplore as pcx
 from pcexplore import plots, steps
 from pcexplore.encounter.cloud import cloud_of
-from pcexplore.orbits.dynamics import state_derivative
-from pcexplore.orbits.forces import force_model
+from pcexplore.orbits.dynamics import force_model, state_derivative
 from pcexplore.orbits.kepler import MU
-from pcexplore.plots import motion, passes
-from pcexplore.plots.film import film
-from pcexplore.widgets.views.encounter import EncounterView
+from pcexplore.plots import encounter
+from pcexplore.plots.film import census, film, film_of, viewpoint
+from pcexplore.widgets.views import EncounterView
 from tests.browser import open_page, open_tab, server, settle
 from tests.rate.test_rate import DRIFTER
 
@@ -50,7 +49,7 @@ def named(figure, start):
 @pytest.mark.parametrize("dynamics", ["kepler", "j2"])
 def test_the_film_follows_the_true_dynamics_from_the_initial_time_to_a_collision(dynamics):
     scenario = pcx.load("paper:4", lead="5h", scale=30, dynamics=dynamics)
-    shown = motion.film_of(scenario)
+    shown = film_of(scenario)
     assert shown.times_s[0] == -5 * 3600 and (np.diff(shown.times_s) > 0).all()
     assert np.diff(shown.times_s).min() < 1
     lengths_m = np.ptp(shown.shapes.in_view[1, :, 0], axis=1) * shown.shapes.half_view_m[1, :, 0]
@@ -72,7 +71,7 @@ def test_the_film_follows_the_true_dynamics_from_the_initial_time_to_a_collision
 
 def test_each_ellipse_leads_to_the_next_frames_position():
     scenario = UNUSUAL["eccentric"]()
-    shown = motion.film_of(scenario)
+    shown = film_of(scenario)
     centre, now, ahead, advance = shown.orbits
     turned = now[:, :-1] * np.cos(advance[..., None]) + ahead[:, :-1] * np.sin(advance[..., None])
     assert turned == pytest.approx(now[:, 1:], abs=1)
@@ -81,7 +80,7 @@ def test_each_ellipse_leads_to_the_next_frames_position():
 
 
 def test_a_long_cloud_bends_with_its_orbit():
-    shown = motion.film_of(pcx.load("example:curved"))
+    shown = film_of(pcx.load("example:curved"))
     along, up = shown.shapes.in_view[1, shown.climax] * shown.shapes.half_view_m[1, shown.climax, :, None]
     assert np.polyfit(along, up, 2)[0] == pytest.approx(-0.5 / shown.shapes.turn_radius_m[1, shown.climax], rel=0.15)
 
@@ -89,15 +88,15 @@ def test_a_long_cloud_bends_with_its_orbit():
 def test_collisions_are_found_when_pc_is_tiny_and_are_said_to_be_added():
     scenario = pcx.load("paper:4", lead="1d", scale=2.5)
     assert pcx.probability(scenario, "importance").pc < 1e-8
-    draws = passes.sample_passes(scenario, 240, 12)
+    draws = encounter.sample_passes(scenario, 240, 12)
     assert draws.added == draws.collides.sum() == 12
     assert (steps.closest_approach(scenario, draws.inputs[:, draws.collides]).distance_m < 10).all()
-    assert motion.census(draws) == "None of 240 samples collides. A search has added 12 that do."
+    assert census(draws) == "None of 240 samples collides. A search has added 12 that do."
 
 
 def test_common_collisions_are_a_fair_sample():
     scenario = pcx.load("paper:1", lead="1h")
-    draws = passes.sample_passes(scenario, 240, 12)
+    draws = encounter.sample_passes(scenario, 240, 12)
     assert not draws.added
     assert draws.collides.mean() == pytest.approx(pcx.probability(scenario, "akella").pc, abs=0.1)
 
@@ -120,7 +119,7 @@ def test_the_distances_cover_the_window_and_the_rate_adds_up_to_pc(source, scale
 
 def test_a_doubtful_rate_is_marked():
     assert not pcx.probability(DRIFTER, "rate").trusted
-    chart, remark = passes.draw(DRIFTER)
+    chart, remark = encounter.draw_distances(DRIFTER)
     assert chart.data[-1]["name"] == "Collision rate (doubtful)" and "fill" not in chart.data[-1]
     assert "doubtful" in remark and "too high" in remark
 
@@ -128,7 +127,7 @@ def test_a_doubtful_rate_is_marked():
 @pytest.mark.parametrize("source", ["paper:2", "paper:11", "example:curved"])
 def test_the_eye_faces_the_encounter_and_sees_neither_orbit_edge_on(source):
     scenario = pcx.load(source)
-    east, north = motion.viewpoint(motion.film_of(scenario))
+    east, north = viewpoint(film_of(scenario))
     eye = np.array([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
     for state in cloud_of(scenario).nominal_states.T:
         pole = np.cross(state[:3], state[3:])
@@ -136,7 +135,7 @@ def test_the_eye_faces_the_encounter_and_sees_neither_orbit_edge_on(source):
 
 
 def test_a_law_with_no_rate_says_so():
-    chart, remark = passes.draw(pcx.load("paper:1", uncertainty="uniform"))
+    chart, remark = encounter.draw_distances(pcx.load("paper:1", uncertainty="uniform"))
     assert "normal" in remark and "Collision rate" not in [trace["name"] for trace in chart.data]
 
 
@@ -163,7 +162,7 @@ def test_an_unusual_encounter_can_be_shown(name):
 
 def test_a_cloud_may_wrap_round_the_earth_and_lose_draws():
     cloud = cloud_of(pcx.load("paper:2", scale=1e6))
-    draws = passes.choose(cloud, 10, 240, 0, np.empty((6, 0)))
+    draws = encounter.choose_passes(cloud, 10, 240, 0, np.empty((6, 0)))
     shown = film(cloud, 10, draws)
     assert 100 < draws.collides.size < 240
     assert np.isfinite(shown.shapes.in_view).all() and shown.shapes.half_view_m.max() > 7e6

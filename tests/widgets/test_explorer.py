@@ -16,11 +16,11 @@ from scipy import stats
 
 import pcexplore as pcx
 from pcexplore import methods
-from pcexplore.files import catalogue
+from pcexplore.files import formats
 from pcexplore.plots import pdf
-from pcexplore.widgets.controls.dials import Dial, TiltDial
+from pcexplore.widgets.controls import Dial, TiltDial
 from pcexplore.widgets.explorer import Explorer
-from pcexplore.widgets.views.export import snippet
+from pcexplore.widgets.export import snippet
 from tests.files.test_cdm import with_field
 from tests.widgets.driving import FEW, change, click, is_hidden, look_at, opened, pcs, row, settled, text, upload
 
@@ -37,7 +37,7 @@ def on_screen(explorer):
 
 def small_catalogue():
     """Iridium 33 and Cosmos 2251, after a third object whose number has the same checksum."""
-    lines = (catalogue.DATA / "iridium-cosmos.tle").read_text(encoding="utf-8").splitlines()
+    lines = (formats.DATA / "iridium-cosmos.tle").read_text(encoding="utf-8").splitlines()
     third = ["ANOTHER", *(line.replace("24946", "24964") for line in lines[1:3])]
     return "\n".join(third + lines).encode()
 

@@ -12,7 +12,7 @@ import pytest
 from playwright.sync_api import expect
 from plotly.offline import get_plotlyjs
 
-from pcexplore.widgets import plot
+from pcexplore.widgets.browser import as_module
 from tests.browser import LAPTOP, open_page, server, settle
 
 NAME = '=<b>"Mine"</b> $x$'
@@ -119,7 +119,7 @@ def test_the_page_does_not_wait_for_plotlys_classes_to_load():
 @pytest.mark.parametrize("wrapper", ["var Plotly=(()=>{", "var Plotly = (() => {"])
 def test_plotly_loads_however_its_bundle_is_wrapped(browser, wrapper):
     script = get_plotlyjs().replace("var Plotly=(()=>{", wrapper)
-    module = plot.as_module(script)
+    module = as_module(script)
     assert (script in module) == (wrapper != "var Plotly=(()=>{")
     page = browser.new_page()
     draw = """async (source) => {

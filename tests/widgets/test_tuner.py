@@ -11,7 +11,7 @@ from scipy import stats
 
 import pcexplore as pcx
 from pcexplore import progress
-from pcexplore.widgets.views import tune
+from pcexplore.widgets import tune
 from tests.widgets.driving import change, click, names, settled, text
 
 WEIBULL = pcx.Family("weibull", lambda k, scale: stats.weibull_min(k, scale=scale), k=(0.5, 5), scale=(0.1, 10, "mean"))

@@ -8,9 +8,9 @@ from scipy import stats
 
 import pcexplore as pcx
 from pcexplore import methods, steps
+from pcexplore import tilt as tilted
 from pcexplore.methods import Method
-from pcexplore.tilt import moments as tilted
-from pcexplore.widgets.plot import Plot
+from pcexplore.widgets.browser import Plot
 from tests.widgets import driving
 from tests.widgets.driving import change, names, text, trace
 

@@ -11,8 +11,7 @@ import pcexplore as pcx
 from pcexplore.methods import METHODS
 from pcexplore.methods.estimate import Estimate, Verdict
 from pcexplore.widgets import report
-from pcexplore.widgets.controls import NAMES, Controls
-from pcexplore.widgets.controls.menu import EncounterMenu
+from pcexplore.widgets.controls import NAMES, Controls, EncounterMenu
 from pcexplore.widgets.glossary import GLOSSARY, marked
 from pcexplore.widgets.page import note
 from pcexplore.widgets.tour import CASES

@@ -1,8 +1,7 @@
 """Reference distributions: the shapes that a series of orthogonal polynomials corrects.
 
-`base` says what a reference must provide, and makes one from any SciPy distribution. `classical` has the paper's own,
-and `linearised` makes one from an encounter's geometry. A `family` has parameters to tune, and `families` lists the
-built-in ones. This file turns whatever a user gives as `reference` into one of them.
+`base` says what a reference must provide, and has the paper's own and SciPy's. `families` has those with
+parameters to tune. This file turns whatever a user gives as `reference` into one of them.
 """
 
 from collections.abc import Callable, Collection
@@ -12,10 +11,8 @@ from ...checks import WrongType, choice, quoted
 from ...inputs import distributions
 from ...inputs.distributions import Distribution
 from ..moments import Moments
-from .base import Frozen, Reference
-from .classical import Beta, Classical, Gamma, Normal, Uniform
-from .families import FAMILIES
-from .family import Family, Member, Tuned
+from .base import Beta, Classical, Frozen, Gamma, Normal, Reference, Uniform
+from .families import FAMILIES, Family, Member, Tuned
 
 __all__ = [
     "FAMILIES", "Beta", "Classical", "Family", "Gamma", "Normal", "Reference", "ReferenceLike", "Tuned",

@@ -8,20 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from ...batch.records import csv_text, record
-from ...checks import lead_text
-from ...density.references import Tuned, source_of
-from ...files import catalogue
-from ...inputs import distributions
-from ...inputs.laws import Law, Tabulated
-from ...methods import METHODS, in_page_order
-from ...scenario.file import to_json
-from ...scenario.model import Scenario
-from ...scenario.uncertainty import Uncertainty
-from ..browser import Transfer, download_button, link_button
-from ..choices import Request
-from ..page import box, html, paragraphs
-from ..results import Findings, Part, Status
+from ..batch.jobs import csv_text, record
+from ..checks import lead_text
+from ..density.references import Tuned, source_of
+from ..files import formats
+from ..inputs import distributions
+from ..inputs.laws import Law, Tabulated
+from ..methods import METHODS, in_page_order
+from ..scenario.file import to_json
+from ..scenario.model import Scenario
+from ..scenario.uncertainty import Uncertainty
+from .browser import Transfer, download_button, link_button
+from .choices import Request
+from .page import box, html, paragraphs
+from .results import Findings, Part, Status
 
 _LINK = "This link opens the view that you came from, with the same settings and tuning, but without pinned curves."
 _FILES = (
@@ -132,8 +132,8 @@ class _Writer:
         own = {}
         if not isinstance(scenario.dynamics, str):
             own["dynamics"] = self._own(scenario.forces.name, "acceleration")
-        if catalogue.is_variant(scenario):
-            changes = catalogue.changes_from(catalogue.built_in(scenario.name), scenario)
+        if formats.is_variant(scenario):
+            changes = formats.changes_from(formats.built_in(scenario.name), scenario)
             lead = {"lead": lead_text(scenario.lead_s)} if "lead" in changes else {}
             return _call("scenario = pcx.load", scenario.name, **{**changes, **lead, **own})
         changes = {"name": scenario.name, "lead": lead_text(scenario.lead_s), "radius": scenario.radius_m}

@@ -1,9 +1,10 @@
-"""The Tune view: sliders for a reference's parameters, pinned curves with their scores, and the error map.
+"""Tuning a reference: its sliders, pinned curves and their scores, in the Tune view and on the workbench.
 
-The workbench uses `Tuner` too, for a density that has no encounter behind it.
+The Tune view adds the error map. The workbench is for a density that has no encounter behind it.
 """
 
 import math
+import re
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -11,26 +12,40 @@ from html import escape
 
 import ipywidgets as w
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ... import progress
-from ...checks import MOMENT_COUNTS, ORDERS
-from ...density import tuning
-from ...density.base import Density
-from ...density.moments import Moments
-from ...density.references import Family, ReferenceLike, family_of
-from ...methods import TRUTH, moments
-from ...methods.estimate import sentence
-from ...methods.optimisation import optimum
-from ...methods.settings import Settings
-from ...plots import diagnostics, style
-from ...plots.frame import Region, collision_region
-from ...plots.pdf import Pin, Samples
-from ..controls.dials import Dial
-from ..glossary import marked, term
-from ..page import CHANGING, Job, box, button, html, looks, mark, on_change, paragraphs, quietly, toggles
-from ..plot import Plot
-from ..report import about, about_settings
-from ..results import Findings, Part, Status
+from .. import progress
+from ..checks import MOMENT_COUNTS, ORDERS
+from ..density import RECONSTRUCTIONS, reconstruct
+from ..density.base import Density
+from ..density.moments import Moments
+from ..density.references import FAMILIES, Family, ReferenceLike, family_of
+from ..methods import TRUTH, moments, tuning
+from ..methods.estimate import Settings, sentence
+from ..methods.tuning import optimum
+from ..plots import errors, pdf, style
+from ..plots.frame import Region, collision_region, plain_frame
+from ..plots.pdf import Pin, Samples
+from .browser import Plot
+from .controls import Dial, counter, titled
+from .glossary import marked, term
+from .page import (
+    CHANGING,
+    Job,
+    Page,
+    box,
+    button,
+    explained,
+    html,
+    looks,
+    mark,
+    on_change,
+    paragraphs,
+    quietly,
+    toggles,
+)
+from .report import about, about_settings
+from .results import Findings, Part, Status
 
 _STOPS = 201  # on a parameter's slider: about one for each pixel
 _NO_PARAMETERS = "This reference distribution has no parameters. To tune one, choose a family such as Gamma."
@@ -230,7 +245,7 @@ class Tuner:
         with quietly():
             progress.tick()
             self._show_controls(density.aimed if density else None, settings, subject, samples.plain is not None)
-        figure = diagnostics.coefficients(density) if density else style.placeholder("There is no series")
+        figure = errors.coefficients(density) if density else style.placeholder("There is no series")
         self.coefficients.show(figure, about_settings(settings))
         rows = [(pin.name, pin.colour, pin.density_for(subject)) for pin in self.pins.pinned]
         self.scores.value = _score_table([("On screen", style.COLOURS["moments"], density), *rows], samples, region)
@@ -274,7 +289,7 @@ class TuneView(Part):
         self.errors = Plot("errors", "The error in Pc for each Taylor order and number of moments")
         self.plots = self.errors, tuner.coefficients
         self.tabs = toggles([("Parameters", False), ("Error map", True)], "views")
-        caption = f"Each cell gives the moment method's error in Pc. {diagnostics.LEGEND} Click a cell to try it."
+        caption = f"Each cell gives the moment method's error in Pc. {errors.LEGEND} Click a cell to try it."
         self._map = box("stack", html("remark", marked(caption)), self.errors)
         self.widget = box("stack", self.tabs, tuner.widget, self._map)
         self._mapped: Hashable = None  # the scenario that the error map is for
@@ -317,4 +332,93 @@ class TuneView(Part):
         for row, order in enumerate(orders[: settings.order] if found.cloud.forces.integrated else orders):
             self._status(f"Computing the error map at order {order}", row / len(orders))
             ratios[row] = moments.by_moment_count(found.scenario, replace(settings, order=order)) / truth.pc
-        self.errors.show(diagnostics.error_map(ratios, counts, orders, "Moments", "Taylor order", chosen), about(found))
+        self.errors.show(errors.error_map(ratios, counts, orders, "Moments", "Taylor order", chosen), about(found))
+
+
+# The workbench: a page on which to tune the reference distribution of any density.
+
+
+_GOALS = tuning.GOALS | {"region": "Shaded region"}
+
+
+class Workbench(Page):
+    """The page that `pcexplore.explore` returns for a density. Its own `density` is the one on the screen."""
+
+    def __init__(
+        self,
+        density: Density,
+        *,
+        samples: ArrayLike | None = None,
+        threshold: float | None = None,
+        label: str = "x",
+        reference: ReferenceLike | None = None,
+    ) -> None:
+        self.density = self._given = given = density.aimed
+        if given.moments is None:
+            raise ValueError("this density has no moments to build on")
+        self._moments, self._frame = given.moments, partial(plain_frame, given, label, threshold)
+        self._region = self._frame("linear").region
+        self._samples = pdf.Samples.of(samples, self._region)
+        start = given.reference if reference is None else Settings(reference=reference).reference
+        super().__init__()
+
+        family = family_of(start)
+        self._references: dict[str, ReferenceLike] = {own.title: own for own in FAMILIES.values()}
+        chosen = family.title if family else "As given"
+        self._references[chosen] = family or start
+        self._family = w.Dropdown(
+            description="Reference distribution", options=list(self._references), value=chosen, **looks()
+        )
+        self._count = counter("Moments", MOMENT_COUNTS[0], self._moments.count)
+        self._count.value = max(given.terms, MOMENT_COUNTS[0])
+        self._reconstruction = toggles(titled(RECONSTRUCTIONS))
+        self._reconstruction.value = (given.tilted or given).reconstruction
+        self._axes = toggles(titled(["auto", "linear", "log"]))
+        unit = re.search(r"\(([^()]{1,12})\)\s*$", label)
+        self._tuner = Tuner(self._refresh, lambda: self._refresh(self._optimise), unit[1] if unit else "", _GOALS)
+        self._tuner.reset(start if family and start not in (family, family.name) else None)
+        self._plot = Plot("density", "The reconstructed density, its reference distribution and the histogram")
+        for control in (self._family, self._count, self._reconstruction, self._axes):
+            on_change(control, self._refresh)
+        choices = explained("reference", self._family), explained("moments", self._count)
+        self._lay_out(
+            box("strip", *choices, self._reconstruction, self._axes, self._status),
+            self._message,
+            box("card", self._plot),
+            box("card", self._tuner.widget),
+        )
+        self._refresh()
+
+    def _refresh(self, afterwards: Job | None = None) -> None:
+        chosen = self._references[self._family.value]
+        self._settings = Settings(
+            moments=self._count.value,
+            reference=self._tuner.select(chosen) or chosen,
+            reconstruction=self._reconstruction.value,
+        )
+        self._submit(partial(self._paint, self._settings, self._axes.value), afterwards)
+
+    def _reconstruct(self, settings: Settings) -> Density:
+        return reconstruct(settings.reference, self._moments.first(settings.moments), settings.reconstruction)
+
+    def _paint(self, settings: Settings, axes: str) -> None:
+        self._report("Computing")
+        pins, region, given = self._tuner.pins, self._region, self._given
+        self.density = density = self._reconstruct(settings)
+        pins.recompute(given, self._reconstruct)
+        guess = region.probability(given) if region else None
+        figure = pdf.draw(self._frame(axes), density, self._samples, guess=guess, pins=pins.known(given), anchor=given)
+        self._plot.show(figure, about_settings(settings, brief=True))
+        self._tuner.show(density, settings, given, self._samples, region)
+
+    def _optimise(self) -> None:
+        density, settings, tally = self.density, self._settings, self._samples.plain
+        threshold = self._region.threshold if self._region else None
+
+        def search(goal: str) -> tuning.Optimum:
+            assert tally and density.moments  # Otherwise the button is disabled.
+            wanted = tuning.goal_from_samples(goal, tally, threshold, density.moments)
+            return tuning.best_member(density, wanted, settings.reconstruction)
+
+        self._report("Optimising")
+        self._tuner.optimise(settings, self._given, search)

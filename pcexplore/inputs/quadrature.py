@@ -1,19 +1,77 @@
-"""Sobol points: points that fill the unit cube more evenly than random ones do, for quasi-Monte Carlo integration.
-
-Each coordinate has a direction number for each binary digit. Point i is the exclusive or of the direction numbers
-that the digits of i's Gray code select. These are the points of `scipy.stats.qmc.Sobol`, which is not used because
-importing scipy.stats takes longer than computing a probability.
-
-The polynomials and starting values are from Joe and Kuo, "Constructing Sobol sequences with better two-dimensional
-projections", SIAM Journal on Scientific Computing 30 (2008).
-"""
+"""Rules for integrals over the inputs: Gauss rules from orthogonal polynomials for a few, and Sobol points for many."""
 
 import math
 from functools import cache, lru_cache
+from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from ..numerics import Array
+
+# Orthonormal polynomials are held as their recurrence,  x P_k = b_{k+1} P_{k+1} + a_k P_k + b_k P_{k-1}.
+
+
+class Recurrence(NamedTuple):
+    """Defines P_0 to P_n: `a` holds a_0 to a_{n-1}, and `b` holds b_1 to b_n."""
+
+    a: Array
+    b: Array
+
+    def values(self, x: Array) -> Array:
+        """P_0(x) to P_n(x), along a new first axis."""
+        values = np.zeros((len(self.a) + 1, *np.shape(x)))
+        values[0] = 1.0
+        for k, (a, b) in enumerate(zip(self.a, self.b, strict=True)):
+            values[k + 1] = ((x - a) * values[k] - (self.b[k - 1] * values[k - 1] if k else 0.0)) / b
+        return values
+
+    def slopes(self, x: Array) -> Array:
+        """The derivatives of `values`."""
+        values = self.values(x)
+        slopes = np.zeros_like(values)
+        for k, (a, b) in enumerate(zip(self.a, self.b, strict=True)):
+            slopes[k + 1] = (values[k] + (x - a) * slopes[k] - (self.b[k - 1] * slopes[k - 1] if k else 0.0)) / b
+        return slopes
+
+    def gauss(self) -> tuple[Array, Array]:
+        """The n-node Gauss rule, whose nodes are the eigenvalues of the recurrence's matrix (Golub and Welsch).
+
+        Christoffel's formula, weight = 1/Σ P_k(node)², keeps the far nodes' tiny weights accurate.
+        """
+        nodes = scipy.linalg.eigvalsh_tridiagonal(self.a, self.b[:-1])
+        with np.errstate(over="ignore"):
+            return nodes, 1 / np.sum(Recurrence(self.a[:-1], self.b[:-1]).values(nodes) ** 2, axis=0)
+
+
+def lanczos(points: Array, weights: Array, degree: int) -> Recurrence:
+    """The recurrence of the distribution that puts `weights` on `points`, by Lanczos' method.
+
+    Row k of the basis is √weights·P_k(points). The next is x times it, made orthogonal to the others and of length 1.
+    """
+    mean = weights @ points / weights.sum()
+    basis = np.empty((degree + 1, points.size))
+    basis[0] = np.sqrt(weights / weights.sum())
+    a, b = np.empty(degree), np.empty(degree)
+    for k in range(degree):
+        following = (points - mean) * basis[k]
+        a[k] = mean + basis[k] @ following
+        for _ in range(2):  # one pass leaves rounding errors that grow with the degree
+            following -= (basis[: k + 1] @ following) @ basis[: k + 1]
+        b[k] = np.linalg.norm(following)
+        basis[k + 1] = following / b[k]
+    return Recurrence(a, b)
+
+
+# Sobol points: points that fill the unit cube more evenly than random ones do, for quasi-Monte Carlo integration.
+#
+# Each coordinate has a direction number for each binary digit. Point i is the exclusive or of the direction numbers
+# that the digits of i's Gray code select. These are the points of `scipy.stats.qmc.Sobol`, which is not used because
+# importing scipy.stats takes longer than computing a probability.
+#
+# The polynomials and starting values are from Joe and Kuo, "Constructing Sobol sequences with better two-dimensional
+# projections", SIAM Journal on Scientific Computing 30 (2008).
+
 
 _BITS = 30  # binary digits in a coordinate, which is held as a whole number until the end
 _PLACE_VALUES = 2 ** np.arange(_BITS)[::-1]
@@ -69,7 +127,7 @@ def _points(directions: Array, shifts: Array, start: int, count: int) -> Array:
 
 
 @lru_cache(maxsize=32)
-def net(dimensions: int, start: int, count: int) -> Array:
+def sobol_net(dimensions: int, start: int, count: int) -> Array:
     """Fixed points in the unit cube, from number `start` on, with shape (dimensions, count). Do not change them.
 
     Their binary digits are flipped by those of an irrational number, which moves the first point off the corner.
