@@ -98,7 +98,8 @@ def choose_tilted(linear: Callable[[], Linearised], nodes: Nodes, count: int, th
     if best and not can_count and best.change < ALLOWANCE:  # Only a series reaches beyond the nodes.
         return best.density, best.reason
     mixture = by_approach(nodes, count, tolerance=0.3)  # For Pc, a close fit matters more than a smooth one.
-    if best and best.change < np.inf and excess(best.density) < excess(mixture):
+    # The mixture follows the count's own error. So where the count cannot decide, a fairly steady series is better.
+    if best and best.change < np.inf and (excess(best.density), best.change) < (excess(mixture), PRECISION):
         return best.density, best.reason
     parts = f" for each of {len(mixture.fits)} parts of the encounter" if len(mixture.fits) > 1 else ""
     return mixture, f"Auto chose maximum entropy with {count} moments{parts}, because no series was accurate enough."

@@ -19,7 +19,7 @@ from scipy import special
 
 from .. import progress
 from ..checks import MOMENT_COUNTS, ORDERS, WrongType, quoted
-from ..numerics import FLOAT_NOISE, HUGE, MOST_STEPS, NOTABLE, TINY, Array
+from ..numerics import FLOAT_NOISE, HUGE, MOST_STEPS, NOTABLE, Array
 
 Function = Callable[[Array], Array]
 
@@ -27,6 +27,7 @@ _NODES = 12  # On each panel. The rule is exact for polynomials of degree 21.
 _TOLERANCE = 1e-10  # The error allowed, as a share of a panel's own mass, so that far tails are as good as the bulk.
 _FAR_TAIL = 1e-20  # Beyond this probability, a tail that is noisy or unknown hides no part of a moment.
 _LEVEL = 10  # A density counts as level on a panel whose halves have masses within this factor.
+_UNDERFLOW = 1e-295  # A density or a mass below this is losing digits to underflow.
 # A noisy density would be halved for ever, so past the usual number of panels the tolerances ease, up to a limit.
 _USUAL_PANELS, _MOST_EASING, _MAX_PANELS = 800, 1e4, 40_000
 
@@ -76,7 +77,7 @@ def refined(pdf: Function, edges: Array, most: int = _MAX_PANELS) -> tuple[Array
         easing = min(max(masses.size / _USUAL_PANELS, 1) ** 8, _MOST_EASING)
         # A jump would never settle by its own mass, so the rounding error of the mass beyond it is allowed too.
         allowed = easing * (_TOLERANCE * (left + right) + FLOAT_NOISE * beyond)
-        allowed += rounding * (left + right) + TINY * (1 + ends - starts)
+        allowed += rounding * (left + right) + _UNDERFLOW * (1 + ends - starts)
         split = (errors[unsettled] > allowed) & (rounding < 1 / _NODES)
         # Far out, a pdf that underflows inside is a staircase, as SciPy's ncx2 is. Where the density hardly changes
         # across a panel the rule is exact, so the error that is left is that noise: it is recorded, and not chased.
@@ -131,13 +132,13 @@ class Panels:
         """Edges that crowd towards a finite bound, or spread towards an infinite one until the density is gone."""
         if np.isfinite(bound):
             gaps = (anchor - bound) / cls._SHRINK ** np.arange(1, cls._BOUND_PANELS + 1)
-            return bound + gaps[np.abs(gaps) > max(_CLOSEST * abs(bound), TINY)]
+            return bound + gaps[np.abs(gaps) > max(_CLOSEST * abs(bound), _UNDERFLOW)]
         edges = np.array([anchor])
         while abs(edges[-1]) < HUGE:
             further = anchor + np.sign(bound) * span * 2.0 ** (edges.size - 3 + np.arange(cls._BLOCK))
             masses = np.abs(_mass(pdf, np.append(edges[-1], further[:-1]), further))
-            edges = np.append(edges, further[: np.flatnonzero(masses > TINY).max(initial=0) + 1])
-            if not masses[-1] > TINY:
+            edges = np.append(edges, further[: np.flatnonzero(masses > _UNDERFLOW).max(initial=0) + 1])
+            if not masses[-1] > _UNDERFLOW:
                 break
         return edges[1:]
 
@@ -156,7 +157,7 @@ class Panels:
     def _leave_open(self, side: int) -> None:
         """What lies beyond the last panel that has mass is unknown: count as much again as an error."""
         masses = self.weights.sum(axis=1)[::side]
-        last = np.argmax(masses > TINY)
+        last = np.argmax(masses > _UNDERFLOW)
         distances = side * (self.centre - self.edges[::side][:-1])
         outer_tenth = masses[distances >= 0.9 * distances[last]].sum()
         # A density that stops while it still has mass has only a bound that was not declared.
@@ -167,7 +168,7 @@ class Panels:
         starts = self.edges[:-1, None] + np.outer(np.diff(self.edges), np.arange(4) / 4)
         finer = type(self)(self.pdf, np.append(starts, self.edges[-1]), np.repeat(self.errors / 4, 4))
         found = np.maximum(finer.weights, 0).reshape(-1, 4 * _NODES)
-        found /= np.maximum(found.sum(axis=1, keepdims=True), TINY)
+        found /= np.maximum(found.sum(axis=1, keepdims=True), _UNDERFLOW)
         finer.weights = (found * self.weights.sum(axis=1, keepdims=True)).reshape(-1, _NODES)
         return finer
 

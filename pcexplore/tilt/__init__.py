@@ -40,6 +40,7 @@ from .quadrature import Rule
 _PILOT = BLOCK // 2  # So few nodes suffice while the strength is being sought, and often for Pc as well.
 _FOR_PC = Accuracy(0.008, _PILOT, 2**15)  # This keeps Pc within 1%.
 _FOR_SHAPE = Accuracy(0.02, _PILOT, 2**12)  # This is as much as a plot shows, and keeps the Tilt slider quick.
+_FOR_RUNG = _FOR_PC._replace(most=2**13)  # A rung gives Pc at other radii, but a dozen of them share the time.
 _FOR_BULK = Accuracy(0.02, 2**12, 2**12)  # The untilted nodes also check the whole cdf, to about 0.01.
 _HIGH_MOMENTS = 8  # Moments above this one come from far out, where the nodes are sparse, so they get more nodes.
 
@@ -160,7 +161,7 @@ def ladder_nodes(scenario: Scenario, order: int, count: int) -> list[Nodes]:
 def _ladder_nodes(cloud: Cloud, radius_m: float, order: int) -> list[Nodes]:
     def nodes_at(strength: float) -> Nodes:
         rule = Rule(_motion(cloud, radius_m, order), strength)
-        return refined(rule, rule(0, BLOCK), _FOR_SHAPE if strength else _FOR_BULK)
+        return refined(rule, rule(0, BLOCK), _FOR_RUNG if strength else _FOR_BULK)
 
     first = _nodes(cloud, radius_m, order, 1.0, False)
     if first.log_bound(radius_m**2) < _OUT_OF_REACH:
