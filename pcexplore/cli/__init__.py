@@ -53,13 +53,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except (ValueError, OSError) as error:
-        mention(str(error))
+        _mention(str(error))
         return 2
     except BrokenExecutor:
-        mention("a worker process was ended, perhaps for lack of memory. A run with --output can be resumed.")
+        _mention("a worker process was ended, perhaps for lack of memory. A run with --output can be resumed.")
         return 1
     except KeyboardInterrupt:
-        mention("the command was interrupted.")
+        _mention("the command was interrupted.")
         return 130
 
 
@@ -192,7 +192,7 @@ def pc(options: dict[str, Any]) -> int:
         options["uncertainty"] = Uncertainty.from_deviations(deviations, law=options["uncertainty"] or "normal")
     failed = False
     with _results_only() as results:
-        jobs = batch.source_jobs(options.pop("sources"), options.pop("method"), options, mention)
+        jobs = batch.source_jobs(options.pop("sources"), options.pop("method"), options, _mention)
         with (
             _executor(scheduler, len(jobs)) as executor,
             closing(batch.stream(jobs, output, executor, progress=len(jobs) > 1)) as records,
@@ -222,7 +222,7 @@ def benchmark(options: dict[str, Any]) -> int:
     return int(len(finished) < len(records))
 
 
-def mention(message: str) -> None:
+def _mention(message: str) -> None:
     """Tell the user something on standard error."""
     print("pcexplore:", "\n".join(map(_printable, message.split("\n"))), file=sys.stderr)
 

@@ -74,7 +74,7 @@ def choose_tilted(linear: Callable[[], Linearised], nodes: Nodes, count: int, th
     It is the series on the gamma or the linearised reference, if that settles and agrees with the count of the nodes.
     Otherwise each approach is reconstructed by itself.
     """
-    if nodes.counted_below(threshold)[0] > 0.99:  # A tilt only adds noise where nearly everything collides.
+    if nodes.counted_below(threshold)[0] > 1 - PRECISION:  # A tilt only adds noise where nearly everything collides.
         nodes = nodes.at_strength(0.0)
     moments = nodes.moments(count, floor=0.0)
     counted, error = nodes.counted_below(threshold)
@@ -98,8 +98,7 @@ def choose_tilted(linear: Callable[[], Linearised], nodes: Nodes, count: int, th
     if best and not can_count and best.change < ALLOWANCE:  # Only a series reaches beyond the nodes.
         return best.density, best.reason
     mixture = by_approach(nodes, count, tolerance=0.3)  # For Pc, a close fit matters more than a smooth one.
-    # The mixture follows the count's own error. So where the count cannot decide, a fairly steady series is better.
-    if best and best.change < np.inf and (excess(best.density), best.change) < (excess(mixture), PRECISION):
+    if best and best.change < np.inf and excess(best.density) < excess(mixture):
         return best.density, best.reason
     parts = f" for each of {len(mixture.fits)} parts of the encounter" if len(mixture.fits) > 1 else ""
     return mixture, f"Auto chose maximum entropy with {count} moments{parts}, because no series was accurate enough."

@@ -59,7 +59,7 @@ def normal_mass(mean: Array, deviation: Array, radius: float | Array) -> Array:
     return np.minimum(_around(across, mean, deviation, radius), 1)
 
 
-def normal_square_density(mean: Array, deviation: Array, radius: Array) -> Array:
+def _normal_square_density(mean: Array, deviation: Array, radius: Array) -> Array:
     """The density of |x|² at radius²."""
 
     def across(half_chord: Array, centre: Array, sigma: Array) -> Array:
@@ -211,7 +211,7 @@ class Linearised(Reference):
     def pdf(self, x: Array) -> Array:
         radii = np.sqrt(np.clip(x, 0, HUGE))
         if self._normal:
-            return np.where(x < 0, 0, normal_square_density(*self._normal, radii))
+            return np.where(x < 0, 0, _normal_square_density(*self._normal, radii))
         return np.nan_to_num(self._table(radii, 1)) / np.where(x <= 0, np.inf, 2 * radii)  # dx = 2r·dr.
 
     def recurrence(self, degree: int) -> Recurrence:

@@ -16,7 +16,7 @@ from .cloud import Cloud
 # The most probable collisions, by the Gauss-Newton method of `inputs.most_probable`.
 
 
-CLOUD_END = 2.5  # A bent cloud can collide twice, so searches also start this many standard deviations along it.
+_CLOUD_END = 2.5  # A bent cloud can collide twice, so searches also start this many standard deviations along it.
 _STATE_STEP = 0.05  # The state at a fixed time is smooth, so its finite differences can be long, and free of rounding.
 _LINEAR_M = 1.0  # A slow path bends within tens of metres, so a finite difference may move it only this far.
 _CLOSE_STEPS = 5  # The search for near misses only finds starts for the next one, so it can be rough.
@@ -67,7 +67,7 @@ def most_probable_collisions(cloud: Cloud, radius_m: float) -> list[Point]:
     laws, miss = padded_laws(cloud), miss_at_approach(cloud)
     origin = np.zeros((len(laws), 1))
     jacobian = linearise(miss, from_normals(laws, origin), cloud.nominal.time_s[None])[1][0]
-    end = CLOUD_END * np.linalg.svd(np.nan_to_num(jacobian))[2][:1].T
+    end = _CLOUD_END * np.linalg.svd(np.nan_to_num(jacobian))[2][:1].T
     z, times = np.hstack([origin, end, -end]), np.full(3, cloud.nominal.time_s)
     if cloud.is_brief:
         return colliding(*most_probable_points(miss, laws, z, times, radius_m))
@@ -130,7 +130,7 @@ def _reach_starts(cloud: Cloud) -> tuple[Array, Array, Array]:
     times = np.clip(cloud.nominal.time_s, *spans.T) if cloud.is_fast else spans.mean(axis=1)
     slopes = _linear_model(cloud, np.column_stack([np.zeros((times.size, count)), times]))[1]
     along = np.linalg.svd(np.nan_to_num(slopes[..., :-1]))[2][:, 0]
-    z = CLOUD_END * np.vstack([0 * along, along, -along])
+    z = _CLOUD_END * np.vstack([0 * along, along, -along])
     box = from_normals(cloud.laws, np.tile([-BOX_DEVIATIONS, BOX_DEVIATIONS], (count, 1)))
     low, high = (np.column_stack([np.tile(box[:, end], (len(z), 1)), np.tile(spans[:, end], 3)]) for end in (0, 1))
     return np.column_stack([from_normals(cloud.laws, z.T).T, np.tile(times, 3)]), low, high

@@ -13,7 +13,7 @@ import scipy
 from .. import progress
 from ..checks import NotApplicable
 from ..inputs.laws import typical_inputs
-from ..inputs.most_probable import Miss, linearise
+from ..inputs.most_probable import Miss, linearise, principal_axes
 from ..numerics import FLOAT_NOISE, HUGE, PRECISION, Array
 from ..orbits import dynamics
 from ..orbits.dynamics import STATE, ForceModel, Motion
@@ -53,7 +53,7 @@ def state_map(cloud: Cloud, start: InitialState, about: Array, time_s: float, or
     return [x + (value - float(x)) for x, value in zip(state, true, strict=True)]
 
 
-def middle_state(cloud: Cloud, start: InitialState, order: int) -> list[Polynomial]:
+def _middle_state(cloud: Cloud, start: InitialState, order: int) -> list[Polynomial]:
     """The object's state in the middle of the window: six polynomials in its inputs."""
     return _middle_states(cloud, order)[cloud.starts.index(start)]
 
@@ -89,12 +89,12 @@ def _flow(
 def _about_zero(cloud: Cloud, start: InitialState, time_s: float, order: int) -> list[Polynomial]:
     if _ONE_STEP_S < abs(time_s) <= cloud.half_window_s:
         return _to_edge(cloud, start, order, np.sign(time_s))(time_s)
-    return _trajectory(cloud.forces, middle_state(cloud, start, order), time_s)(time_s)
+    return _trajectory(cloud.forces, _middle_state(cloud, start, order), time_s)(time_s)
 
 
 @progress.cached(8)
 def _to_edge(cloud: Cloud, start: InitialState, order: int, side: float) -> Trajectory:
-    return _trajectory(cloud.forces, middle_state(cloud, start, order), side * cloud.half_window_s)
+    return _trajectory(cloud.forces, _middle_state(cloud, start, order), side * cloud.half_window_s)
 
 
 def _trajectory(forces: ForceModel, state: Sequence[Polynomial], span_s: float) -> Trajectory:
@@ -175,7 +175,7 @@ class Surrogate(Cloud):
             return lambda y: np.repeat(state, y.shape[1], axis=1)
         if self.lead_s < _SHORT_LEAD_S:
             return lambda y: self.motion(start.states(y), self.lead_s)
-        polynomials = middle_state(self.true, start, order)
+        polynomials = _middle_state(self.true, start, order)
         coordinates = EquinoctialCoordinates(np.array([float(x) for x in polynomials]))
         elements = coordinates.elements(polynomials)
         return lambda y: coordinates.states(at_points(elements, y))
@@ -194,11 +194,10 @@ class Surrogate(Cloud):
         error = self.true.relative(y, time_s)[:3].T - mapped  # (samples, 3)
         if not (np.isfinite(error).all() and np.isfinite(jacobian).all()):
             return False
-        # The padding gives a cloud of fewer than three inputs its three axes.
-        axes, sizes, _ = np.linalg.svd(np.pad(jacobian, ((0, 0), (0, 0), (0, 2))))
+        turn, sizes, _ = principal_axes(jacobian)
         # Along an axis that no input moves, a tenth of the distance counts as one deviation.
         sizes = np.hypot(sizes, 0.1 * np.linalg.norm(mapped, axis=1, keepdims=True) + 1e-9)
-        change = np.einsum("sij,si->sj", axes, error) / sizes
+        change = np.einsum("sij,sj->si", turn, error) / sizes
         # Three deviations out, a shift changes a probability by three times as much.
         return bool(np.linalg.norm(change, axis=1).max() < PRECISION / 3)
 

@@ -46,7 +46,7 @@ _LOW_M = EARTH_RADIUS_M + 2000e3  # This is the top of low orbit.
 _GEOSTATIONARY_M = (40164e3, 44164e3)  # These are 2,000 km on each side of the geostationary radius.
 
 _STEP_S = 60.0  # The minima of the distance between two orbits are tens of minutes apart.
-DAY_ZERO, _JULIAN_DAY_ZERO = datetime(1949, 12, 31, tzinfo=UTC), 2433281.5  # SGP4 counts its days from here.
+_DAY_ZERO, _JULIAN_DAY_ZERO = datetime(1949, 12, 31, tzinfo=UTC), 2433281.5  # SGP4 counts its days from here.
 
 
 class ElementSet(NamedTuple):
@@ -60,7 +60,7 @@ class ElementSet(NamedTuple):
 
     @property
     def epoch(self) -> datetime:
-        return DAY_ZERO + timedelta(self.model.jdsatepoch - _JULIAN_DAY_ZERO) + timedelta(self.model.jdsatepochF)
+        return _DAY_ZERO + timedelta(self.model.jdsatepoch - _JULIAN_DAY_ZERO) + timedelta(self.model.jdsatepochF)
 
     def states(self, start: datetime, seconds: Array) -> tuple[Array, Array]:
         """At n times after `start`: SGP4's error codes (n,), and states (n, 6) in m and m/s in its frame, TEME."""
@@ -416,7 +416,7 @@ def _sgp4_model(
 ) -> Satrec:
     """`angles` are the argument of perigee, the inclination, the mean anomaly and the node, in radians."""
     perigee, inclination, anomaly, node = angles
-    days = (epoch - DAY_ZERO).total_seconds() / DAY_S
+    days = (epoch - _DAY_ZERO).total_seconds() / DAY_S
     model = Satrec()
     # The zeros are the catalogue number and the derivatives of the mean motion, from which SGP4 computes nothing.
     model.sgp4init(

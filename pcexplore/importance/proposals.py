@@ -43,7 +43,7 @@ VARIANTS = (
 )
 FIRST_SHARES = np.array([variant.share for variant in VARIANTS])
 
-LARGEST_LOG = 690.0  # The exponential of this is still a float.
+_LARGEST_LOG = 690.0  # The exponential of this is still a float.
 _PULL = 0.05  # Moving u by one standard deviation costs this many squared radii: too little to hold it off the ball.
 _SETTLED = 0.3  # A step that moves the miss by less than this many radii is within the linear model's range.
 _BACKTRACK = 3.0  # A step that made things worse is divided by this.
@@ -98,7 +98,7 @@ class Region:
         log_ratio = np.sum(self._mean * (w - self._mean / 2), axis=0)
         log_ratio = log_ratio + np.sum(shift * (turned[:2, None] - shift / 2), axis=0)
         log_ratio -= np.log(np.maximum([span.mass, chord.mass], TINY)).sum(axis=0)
-        return np.where(inside, np.exp(np.minimum(log_ratio, LARGEST_LOG)), 0)
+        return np.where(inside, np.exp(np.minimum(log_ratio, _LARGEST_LOG)), 0)
 
 
 class _Solver:
@@ -263,7 +263,7 @@ class NormalMixture:
             each = self._logs(z[:, first : first + CACHED_POINTS])
             highest = each.max(axis=0)
             logs[first : first + CACHED_POINTS] = highest + np.log(np.exp(each - highest).sum(axis=0))
-        return np.exp(np.minimum(logs, LARGEST_LOG))
+        return np.exp(np.minimum(logs, _LARGEST_LOG))
 
     def adapt(self, z: Array, weights: Array) -> None:
         """Move each component's share and shift towards the weighted hits that it explains.

@@ -39,7 +39,7 @@ def density_of(scenario: Scenario, settings: Settings) -> tuple[Density, list[st
     """The density of D², and for "auto" the reasons for its choices."""
     if not settings.chosen_tilt:
         # Only the automatic reference makes do with fewer moments than were asked for, or with none.
-        find = existing_moments if settings.reference == "auto" else moments_of
+        find = _existing_moments if settings.reference == "auto" else moments_of
         moments = find(cloud_of(scenario), settings.order, settings.truncate, settings.moments)
         return _untilted_density(scenario, settings, moments)
     density, reasons = _tilted_density(_nodes(scenario, settings), settings, scenario.radius_m**2)
@@ -62,7 +62,7 @@ def by_moment_count(scenario: Scenario, settings: Settings) -> Array:
         if settings.chosen_tilt:
             nodes, every = _nodes(scenario, settings), None
         else:
-            every = existing_moments(cloud_of(scenario), settings.order, settings.truncate, most)
+            every = _existing_moments(cloud_of(scenario), settings.order, settings.truncate, most)
             most = every.count if every else 0
         for count in range(fewest, most + 1):
             progress.tick()
@@ -97,7 +97,7 @@ def moments_of(cloud: Cloud, order: int, truncate: bool, count: int) -> Moments:
     return steps.moments(cloud.scenario, order, count, truncate)
 
 
-def existing_moments(cloud: Cloud, order: int, truncate: bool, count: int) -> Moments | None:
+def _existing_moments(cloud: Cloud, order: int, truncate: bool, count: int) -> Moments | None:
     """As many of those moments as are finite, or None if heavy tails leave too few for a density."""
     count = min(count, possible_count(cloud.laws, order if truncate else 2 * order))
     return moments_of(cloud, order, truncate, count) if count >= MOMENT_COUNTS[0] else None
@@ -167,7 +167,7 @@ def _rungs(scenario: Scenario, settings: Settings, at_radius: Density) -> list[R
 
 def _moments_if_any(scenario: Scenario, settings: Settings) -> Moments | None:
     with suppress(NotApplicable):
-        return existing_moments(cloud_of(scenario), settings.order, settings.truncate, settings.moments)
+        return _existing_moments(cloud_of(scenario), settings.order, settings.truncate, settings.moments)
     return None
 
 

@@ -82,7 +82,7 @@ class Counts(NamedTuple):
     lost: int  # These were not bound orbits.
 
 
-def sample_count(method: str, cloud: Cloud, settings: Settings) -> int:
+def _sample_count(method: str, cloud: Cloud, settings: Settings) -> int:
     """The number of samples, which unless it is given depends on what one costs."""
     return settings.samples or (cloud.forces if method == "mc" else TWO_BODY).default_samples
 
@@ -92,7 +92,7 @@ def squared_distances(method: str, cloud: Cloud, settings: Settings, skip: int =
 
     Every chunk has its own random stream, so the number of threads changes nothing.
     """
-    samples, size = sample_count(method, cloud, settings), _BRIEF_CHUNK if cloud.is_brief else _SLOW_CHUNK
+    samples, size = _sample_count(method, cloud, settings), _BRIEF_CHUNK if cloud.is_brief else _SLOW_CHUNK
 
     def chunk(first: int) -> Array:
         rng = np.random.Generator(np.random.SFC64([settings.seed, first]))
@@ -172,7 +172,7 @@ class LiveRun:
 
     def __init__(self, method: str, cloud: Cloud, settings: Settings) -> None:
         self.method, self._cloud, self._settings = method, cloud, settings
-        self.total = sample_count(method, cloud, settings)
+        self.total = _sample_count(method, cloud, settings)
         self.tally, self.seconds = Tally(np.float32), 0.0
 
     @classmethod

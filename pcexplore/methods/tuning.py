@@ -32,7 +32,7 @@ GOALS = {"density": "Whole density", "region": "Collision region"}
 
 _CHECKPOINTS = 128  # A gap between two cdfs is then at most 1/128 larger than the one that is seen.
 _TILTED_SHARES = np.array([0.1, 0.3, 0.5, 0.7, 0.9, 0.98])  # These quantiles span the range where a tilt holds.
-REGION_PARTS = np.array([0.25, 0.5, 0.75])  # These inner parts of a region pin down its shape as well as its total.
+_REGION_PARTS = np.array([0.25, 0.5, 0.75])  # These inner parts of a region pin down its shape as well as its total.
 _FEWEST_SAMPLES = 50  # With this many in a tail, its probability is known to 15%.
 
 
@@ -68,7 +68,7 @@ def ks_distance(density: Density, tally: Tally) -> float:
     return float(np.abs(density.cdf(x[held]) - shares[held]).max()) if held.any() else math.nan
 
 
-def across_tilted(moments: Moments) -> Array:
+def _across_tilted(moments: Moments) -> Array:
     """Values that are spread over a tilted density."""
     return moments.matching_quantiles(special.ndtri(_TILTED_SHARES), moments.floor)
 
@@ -89,12 +89,12 @@ def goal_from_samples(name: str, tally: Tally, threshold: float | None, moments:
         x, shares = _checkpoints(tally)
         return Goal(x, shares, False, f"the whole distribution of {samples}", threshold, truth=truth)
     if name == "density":
-        x, description = across_tilted(moments), f"{samples}, across the tilted density"
+        x, description = _across_tilted(moments), f"{samples}, across the tilted density"
     elif threshold is None:
         raise NotApplicable("there is no region to fit, because no threshold was given")
     else:
         inside = tally.first[tally.first > threshold][::-1] if upper else tally.first[tally.first < threshold]
-        x = np.append(inside[(REGION_PARTS * inside.size).astype(int)] if inside.size else [], threshold)
+        x = np.append(inside[(_REGION_PARTS * inside.size).astype(int)] if inside.size else [], threshold)
         description = f"the {hits:,} of {samples} that are {'above' if upper else 'below'} the threshold"
     x = x[beyond(x) >= _FEWEST_SAMPLES]
     if not x.size:
@@ -329,9 +329,9 @@ def _goal(name: str, scenario: Scenario, moments: Moments, tally: Tally | None, 
         goal = goal_from_samples(name, tally or _samples(scenario, settings), None, moments)
         return goal._replace(threshold=threshold, floor=0.0, truth=known)
     if name == "region":
-        radii_m, where = scenario.radius_m * np.append(REGION_PARTS, 1), "the collision region"
+        radii_m, where = scenario.radius_m * np.append(_REGION_PARTS, 1), "the collision region"
     else:
-        radii_m, where = np.sqrt(across_tilted(moments)), "the whole tilted density"
+        radii_m, where = np.sqrt(_across_tilted(moments)), "the whole tilted density"
     shares = np.array([_true_pc(scenario, float(radius_m), settings) for radius_m in radii_m])
     radii_m, shares = radii_m[shares > 0], shares[shares > 0]
     if not shares.size:

@@ -21,7 +21,7 @@ FAST_MPS = 50.0  # Above this relative speed, a pass is over before the orbits h
 # These two are in radians of a circular orbit at the object's height.
 _CUBIC_REACH = 0.02  # Within this time, the cubic holds to a millimetre.
 _LONGEST_STEP = 0.5  # A longer step could pass over a minimum.
-NEWTON_STEPS = 3  # Compiled code cannot loop, and three steps converge on a nearly straight pass.
+_NEWTON_STEPS = 3  # Compiled code cannot loop, and three steps converge on a nearly straight pass.
 
 
 class Approach(NamedTuple):
@@ -41,7 +41,7 @@ def at_edge(time_s: float | Array, half_window_s: float) -> Array:
     return np.abs(time_s) >= half_window_s * (1 - 1e-9)
 
 
-def two_states() -> list[list[Any]]:
+def _two_states() -> list[list[Any]]:
     """heyoka's variables for a pair of objects."""
     return [hy.make_vars(*(f"{name}{i}" for i in range(6))) for name in "ab"]
 
@@ -50,7 +50,7 @@ def _at_least(value: Any, floor: Any) -> Any:
     return hy.select(hy.lt(value, floor), floor, value)
 
 
-def downhill_step(time: Any, r: list[Any], v: list[Any], a: list[Any], low: Any, high: Any) -> Any:
+def _downhill_step(time: Any, r: list[Any], v: list[Any], a: list[Any], low: Any, high: Any) -> Any:
     """Newton's step to r·v = 0,  t − r·v / (v·v + r·a),  kept within limits. For heyoka expressions."""
     speed2 = dot(v, v)
     # The floor keeps the step pointing downhill where the distance is concave.
@@ -64,7 +64,7 @@ def _step_function(forces: ForceModel) -> Any:
 
     From (two states, least step, greatest step) to (step, relative state after it, r·v, step in radians).
     """
-    first, second = two_states()
+    first, second = _two_states()
     low, high = hy.make_vars("low", "high")
 
     def derivatives(state: list[Any]) -> list[Any]:
@@ -84,8 +84,8 @@ def _step_function(forces: ForceModel) -> Any:
     turning = circular_rate(first)
     least, greatest = _at_least(low, -_LONGEST_STEP / turning), -_at_least(-high, -_LONGEST_STEP / turning)
     step = hy.expression(0.0)
-    for _ in range(NEWTON_STEPS):
-        step = downhill_step(step, *series(step), least, greatest)
+    for _ in range(_NEWTON_STEPS):
+        step = _downhill_step(step, *series(step), least, greatest)
     position, velocity, _ = series(step)
     return hy.cfunc([step, *position, *velocity, dot(r, v), step * turning], [*first, *second, low, high])
 
@@ -196,7 +196,7 @@ def node_times(states: Array, half_window_s: float) -> Array:
 @lru_cache(maxsize=8)
 def _relative(forces: ForceModel) -> Any:
     """From two states to their relative position, velocity and acceleration."""
-    first, second = two_states()
+    first, second = _two_states()
     ends = ([*state, *state_derivative(forces, state)[3:]] for state in (first, second))
     return hy.cfunc([b - a for a, b in zip(*ends, strict=True)], [*first, *second])
 
@@ -228,9 +228,9 @@ def _quintic_minimum() -> Any:
     tried = [(hy.expression(0.0), dot(early, early)), (hy.expression(1.0), dot(late, late))]
     for part in range(_PARTS):
         s = hy.expression((part + 0.5) / _PARTS)
-        for _ in range(NEWTON_STEPS):
+        for _ in range(_NEWTON_STEPS):
             r, v, a = (derivative(order, s) for order in range(3))
-            s = downhill_step(s, r, v, a, part / _PARTS, (part + 1) / _PARTS)
+            s = _downhill_step(s, r, v, a, part / _PARTS, (part + 1) / _PARTS)
             position = derivative(0, s)
             tried.append((s, dot(position, position)))
     best, square = tried[0]

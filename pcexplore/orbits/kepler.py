@@ -53,16 +53,16 @@ def eccentric_longitude(h: Any, k: Any, longitude: Any) -> Any:
     # From this start of Danby's, Newton's method converges at any eccentricity below 1.
     root = longitude0 + math.copysign(0.85 * math.hypot(h0, k0), k0 * math.sin(longitude0) - h0 * math.cos(longitude0))
     for _ in range(MOST_STEPS):
-        previous, root = root, float(kepler_step(root, h0, k0, longitude0))
+        previous, root = root, float(_kepler_step(root, h0, k0, longitude0))
         if abs(root - previous) < 1e-9:  # The error of the new root is about the square of this.
             break
     order = longitude.algebra.order if isinstance(longitude, Polynomial) else 1
     for _ in range(order.bit_length()):  # each Newton step doubles the correct order: 1, 3, 7
-        root = kepler_step(root, h, k, longitude)
+        root = _kepler_step(root, h, k, longitude)
     return root
 
 
-def kepler_step(root: Any, h: Any, k: Any, longitude: Any) -> Any:
+def _kepler_step(root: Any, h: Any, k: Any, longitude: Any) -> Any:
     """One step of Newton's method on Kepler's equation."""
     sin, cos = np.sin(root), np.cos(root)
     return root - (root - longitude + h * cos - k * sin) / (1 - h * sin - k * cos)
@@ -180,7 +180,7 @@ def _jacobian(elements: Array) -> Array:
     """By a complex step: f(x + iε) = f(x) + iε f′(x) for a tiny ε, with no subtraction to lose digits in."""
     stepped = elements[:, None] + 1j / HUGE * np.eye(6)
     root = eccentric_longitude(elements[1], elements[2], elements[5])
-    longitude = kepler_step(root, stepped[1], stepped[2], stepped[5])
+    longitude = _kepler_step(root, stepped[1], stepped[2], stepped[5])
     return np.imag(_equinoctial_to_state(list(stepped), np.sin(longitude), np.cos(longitude))) * HUGE
 
 

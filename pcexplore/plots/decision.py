@@ -44,7 +44,7 @@ def _sampled(scenario: Scenario) -> float:
     return importance.reliable_pc(importance.rough(scenario, ALLOWANCE))
 
 
-def sampled_curve(scenario: Scenario, guess: float) -> tuple[Array, Array]:
+def _sampled_curve(scenario: Scenario, guess: float) -> tuple[Array, Array]:
     """Rising scales, and the true Pc at each or NaN: from the scenario's own scale to the peak, and over it.
 
     `guess` is a scale that may be near the peak.
@@ -103,7 +103,7 @@ def dilution_sweep(scenario: Scenario) -> Sweep:
     if not cloud_of(scenario).laws:
         return Sweep(scenario, own_pc, np.empty(0), np.empty(0), None, None, False)
     guess = plane.scale if plane and plane.pc < CERTAIN else scenario.scale
-    scales, sampled = sampled_curve(scenario, guess)
+    scales, sampled = _sampled_curve(scenario, guess)
     firm = np.nan_to_num(sampled)
     best = int(firm.argmax())
     if plane and firm[best]:
@@ -216,7 +216,6 @@ def pc_against_scale(scenario: Scenario) -> go.Figure:
 
 _GRID = 100  # Times, and sizes of burn. A map then has about one point for every three pixels of its height.
 _DECADES_BELOW = 2  # The colours go this far below the target. Any lower Pc is as good as zero for the decision.
-_LEAST, _THRESHOLD = style.COLOURS["moments"], style.NEGATIVE
 
 
 def burn_map(
@@ -269,7 +268,7 @@ def burn_map(
         if now > floor and np.nanmax(pc) > (1 + TOLERANCE) * now:
             traces.append(_contour("Higher Pc than with no burn", pc, 1.01 * now, "#3D0A0A", "dash") | place)
         least = np.where(np.isnan(backwards) | (forwards <= -backwards), forwards, backwards)
-        traces.append(style.dots("Least burn", orbits, per_mps * least, _LEAST))
+        traces.append(style.dots("Least burn", orbits, per_mps * least, _MARK))
         remark = (
             f"With no burn, Pc is {probability_text(now, 2)}. Spot checks by importance sampling agree with this map."
         )
@@ -438,15 +437,15 @@ def pc_history(scenarios: Iterable[Scenario], threshold: float = 1e-4) -> go.Fig
     # A negligible Pc is drawn on the floor, so that it neither leaves the plot nor stretches the axis.
     pc, stated, greatest = (np.maximum(values, NEGLIGIBLE) for values in (all_of.pc, all_of.stated, all_of.greatest))
     traces = [
-        style.curve("Threshold", [days[0] + 1e3, -1e3], [threshold] * 2, _THRESHOLD, 1, "dash", meta=style.GUIDE),
+        style.curve("Threshold", [days[0] + 1e3, -1e3], [threshold] * 2, style.NEGATIVE, 1, "dash", meta=style.GUIDE),
         style.curve("Greatest Pc", days, greatest, style.INK, 1.5, "dot", mode="lines+markers", marker={"size": 4}),
-        style.curve("Pc", days, pc, _LEAST, mode="lines+markers"),
+        style.curve("Pc", days, pc, _MARK, mode="lines+markers"),
     ]
     doubtful = np.append(np.where(all_of.trusted, np.nan, pc), np.where(all_of.greatest_trusted, np.nan, greatest))
     marks = [
         ("Stated Pc", days, stated, style.COLOURS["akella"], 9, "diamond-open"),
-        ("Diluted", days, np.where(all_of.diluted, pc, np.nan), _LEAST, 15, "circle-open"),
-        ("Negligible", days, np.where(pc == NEGLIGIBLE, pc, np.nan), _LEAST, 11, "triangle-down"),
+        ("Diluted", days, np.where(all_of.diluted, pc, np.nan), _MARK, 15, "circle-open"),
+        ("Negligible", days, np.where(pc == NEGLIGIBLE, pc, np.nan), _MARK, 11, "triangle-down"),
         ("Doubtful", np.tile(days, 2), doubtful, style.NEGATIVE, 8, "x"),
     ]
     traces += [style.dots(*mark) for mark in marks if np.isfinite(mark[2]).any()]

@@ -185,7 +185,7 @@ def correlation(uncertainty: Uncertainty) -> Array:
     return uncertainty.covariance_rtn * np.outer(inverse, inverse)
 
 
-def symmetric_root(matrix: Array) -> Array:
+def _symmetric_root(matrix: Array) -> Array:
     """The symmetric square root, with negative eigenvalues taken as zero."""
     values, vectors = np.linalg.eigh(matrix)
     return vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
@@ -202,9 +202,9 @@ def factor(uncertainty: Uncertainty) -> tuple[Array, tuple[Law, ...]]:
     given. An input that moves nothing is left out, as where position decides velocity.
     """
     whole, root = correlation(uncertainty), np.zeros((6, 6))
-    root[:3, :3] = symmetric_root(whole[:3, :3])
+    root[:3, :3] = _symmetric_root(whole[:3, :3])
     root[3:, :3] = whole[3:, :3] @ np.linalg.pinv(root[:3, :3], rcond=SINGULAR, hermitian=True)
-    root[3:, 3:] = symmetric_root(whole[3:, 3:] - root[3:, :3] @ root[3:, :3].T)
+    root[3:, 3:] = _symmetric_root(whole[3:, 3:] - root[3:, :3] @ root[3:, :3].T)
     root[3:] /= np.maximum(np.linalg.norm(root[3:], axis=1, keepdims=True), 1)
     used = np.flatnonzero((uncertainty.deviations > 0) & (np.linalg.norm(root, axis=0) > 10 * SINGULAR))
     return (uncertainty.deviations[:, None] * root)[:, used], tuple(uncertainty.laws[i] for i in used)
@@ -361,7 +361,7 @@ def without_rounding(covariance: Array, rounding: Array) -> Array:
     return root @ root.T
 
 
-def loadings(uncertainty: Uncertainty) -> Array:
+def _loadings(uncertainty: Uncertainty) -> Array:
     """The correlation a of each of the object's inputs y with the density error: L·a = σG.
 
     A covariance can only hold its share if |a| ≤ 1. Position is matched first, as it decides Pc,
@@ -391,6 +391,6 @@ def mixing(primary: Uncertainty, secondary: Uncertainty) -> Array:
     M is the symmetric root of [[I, a₁a₂ᵀ], [a₂a₁ᵀ, I]], so neither object is favoured, and each
     keeps its own covariance.
     """
-    first, second = loadings(primary), loadings(secondary)
+    first, second = _loadings(primary), _loadings(secondary)
     cross = np.outer(first, second)
-    return symmetric_root(np.block([[np.eye(first.size), cross], [cross.T, np.eye(second.size)]]))
+    return _symmetric_root(np.block([[np.eye(first.size), cross], [cross.T, np.eye(second.size)]]))

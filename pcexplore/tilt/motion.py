@@ -179,7 +179,7 @@ def _newton(series: Array, earliest: Array, latest: Array) -> Minimum:
 # A distribution whose moments end below this order is treated as heavy-tailed. It is what the usual 8 moments of D²
 # need from a map of order 4.
 HEAVY_TAIL = 64
-NEGLIGIBLE_LOG = 18.0  # A weight whose logarithm is this far below the greatest, 1e-8 of it, does not matter.
+_NEGLIGIBLE_LOG = 18.0  # A weight whose logarithm is this far below the greatest, 1e-8 of it, does not matter.
 
 _DIFFERENCE = 1e-4  # The step of a finite difference, in deviations: far above rounding, and far below any bend.
 _ITERATIONS = 30  # A mode near the bound of an input is approached slowly, and needs about so many steps.
@@ -301,7 +301,7 @@ def _times_to_add(models: LinearModels) -> tuple[Array, Array]:
     depth = np.sqrt(2 * np.maximum(models.cost, 0))
     widths = np.diff(models.time) * np.maximum(models.speed[:-1], models.speed[1:])
     least_depth = np.clip((depth[:-1] + depth[1:] - _SPEED_MARGIN * widths) / 2, 0, np.minimum(depth[:-1], depth[1:]))
-    matters = least_depth**2 / 2 < max(models.cost.min(), 0) + NEGLIGIBLE_LOG
+    matters = least_depth**2 / 2 < max(models.cost.min(), 0) + _NEGLIGIBLE_LOG
 
     turns = np.linalg.norm(np.diff(models.projection, axis=0), axis=(1, 2))
     wanted = np.ceil(np.maximum(widths / _SPACING, turns / _TURN))
@@ -329,7 +329,7 @@ def _at_modes(
         for whole, part in zip(found, step, strict=True):
             whole[active] = part
         moving = np.abs(y[active] - here) > SETTLED_STEP * np.sqrt(gaussian_approximation(motion.laws, here).variance)
-        hopeless = step.cost > 2 * (min(least_cost, found.cost.min()) + NEGLIGIBLE_LOG)
+        hopeless = step.cost > 2 * (min(least_cost, found.cost.min()) + _NEGLIGIBLE_LOG)
         active = active[moving.any(axis=1) & ~(hopeless & (iteration >= 2))]
         if not active.size:
             break

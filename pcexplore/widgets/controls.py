@@ -311,8 +311,8 @@ class DeviationTable(w.Box):
 # The encounters that the explorer offers: the built-in ones, and those of the files that a user uploads.
 
 
-UPLOAD_LIMIT = f"{MAX_FILE_BYTES // 10**6} MB"
-UPLOAD_HINT = f"Open CDMs, element sets or a saved scenario, of up to {UPLOAD_LIMIT}. The file may be in gzip or zip."
+_UPLOAD_LIMIT = f"{MAX_FILE_BYTES // 10**6} MB"
+UPLOAD_HINT = f"Open CDMs, element sets or a saved scenario, of up to {_UPLOAD_LIMIT}. The file may be in gzip or zip."
 _EXAMPLE_TITLES = {"iridium-cosmos": "Iridium 33 and Cosmos 2251"}
 _MOST_DESCRIBED = 200  # Finding each miss distance takes a millisecond, so longer files are listed by name alone.
 
@@ -363,7 +363,7 @@ def read_upload(filename: str, content: bytes, objects: tuple[str, str] | None =
     """Read a file, or the two `objects` of a catalogue. Raises ValueError if nothing in it can be shown."""
     if len(content) > MAX_FILE_BYTES:
         raise ValueError(
-            f"it is over the limit of {UPLOAD_LIMIT} for uploads. A notebook or the command line can open a larger file"
+            f"it is over the limit of {_UPLOAD_LIMIT} for uploads. A notebook or the command line opens larger files"
         )
     entries, named, faults = uploaded(content, objects=objects), [], []
     for place, entry in enumerate(entries, start=1):

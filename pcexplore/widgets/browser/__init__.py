@@ -35,7 +35,7 @@ _FOLDER = Path(__file__).parent
 STYLE = "".join(sheet.read_text(encoding="utf-8") for sheet in sorted(_FOLDER.glob("*.css")))
 
 
-def script_of(*names: str) -> str:
+def _script_of(*names: str) -> str:
     """One JavaScript module, made of these files and the helpers that they share."""
     return "\n".join((_FOLDER / name).read_text(encoding="utf-8") for name in ("dom.js", *names))
 
@@ -50,7 +50,7 @@ class Session(anywidget.AnyWidget):
     called with the number of seconds that loading took.
     """
 
-    _esm = script_of("page.js")
+    _esm = _script_of("page.js")
     address = traitlets.Unicode().tag(sync=True)
 
     def __init__(self, visit: Callable[[str], None], catch_up: Callable[[float], None]) -> None:
@@ -72,7 +72,7 @@ class Session(anywidget.AnyWidget):
 class Transfer(anywidget.AnyWidget):
     """A button that moves text between the browser and the kernel. `kind` names its function in transfer.js."""
 
-    _esm = script_of("transfer.js")
+    _esm = _script_of("transfer.js")
     kind = traitlets.Unicode().tag(sync=True)
     label = traitlets.Unicode().tag(sync=True)
     text = traitlets.Unicode().tag(sync=True)
@@ -211,7 +211,7 @@ def _for_json(value: Any) -> Any:
 class Plot(anywidget.AnyWidget):
     """`name` ends its CSS class and names its downloads, and `label` is what a screen reader says."""
 
-    _esm = script_of("plot.js")
+    _esm = _script_of("plot.js")
     library = traitlets.Instance(Library).tag(sync=True, **ipywidgets.widget_serialization)
     figure_json = traitlets.Unicode().tag(sync=True)
     about_markup = traitlets.Unicode().tag(sync=True)
@@ -306,7 +306,7 @@ def _reel(film: Film) -> dict[str, Any]:
 class Player(anywidget.AnyWidget):
     """The film's three pictures, with its clock, its slider and Play."""
 
-    _esm = script_of("scenes.js", "film.js")
+    _esm = _script_of("scenes.js", "film.js")
     reel = traitlets.Dict().tag(sync=True)
 
     def show(self, film: Film) -> None:

@@ -17,7 +17,7 @@ async function loadPlotly(model) {
   return (await import(url)).default;
 }
 
-// Only scatter traces are there from the start: see `as_module` in plot.py.
+// Only scatter traces are there from the start: see `as_module` in __init__.py.
 function loadTraces(plotly, data) {
   for (const { type } of data) {
     const load = type !== "scatter" && plotly.traceModules?.find((load) => load().name === type);
