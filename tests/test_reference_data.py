@@ -49,7 +49,7 @@ def test_the_gamma_series_as_published_gives_what_the_readme_says(results):
 
 
 def test_the_default_density_holds_from_the_radius_to_the_bulk(cases):
-    assert accuracy.ladder_errors(cases).max() < 0.05
+    assert accuracy.ladder_errors(cases).max() < 0.02
 
 
 def test_slow_and_repeated_encounters_have_the_right_pc_and_curve(data):

@@ -115,12 +115,10 @@ class Ladder(Derived):
         for way in (1, -1):
             last = first.nodes
             for rung in sorted(others, key=lambda rung: way * rung.nodes.mean):
-                gap = way * (rung.nodes.mean - last.mean) / last.std
-                is_weaker = abs(rung.nodes.strength) < abs(last.strength)
                 if not rung.nodes.strength:
                     if (way < 0) == self._is_upper:  # It takes over where the weakest tilt ends.
                         placed[last.mean + way * _STRIDE * last.std] = rung
-                elif gap > (1 if is_weaker else 0):  # A weaker tilt that is nearer than this adds nothing.
+                elif way * (rung.nodes.mean - last.mean) > 0:
                     placed[rung.nodes.mean], last = rung, rung.nodes
         return dict(sorted(placed.items()))
 

@@ -28,8 +28,7 @@ _TOLERANCE = 1e-10  # The error allowed, as a share of a panel's own mass, so th
 _FAR_TAIL = 1e-20  # Beyond this probability, a tail that is noisy or unknown hides no part of a moment.
 _LEVEL = 10  # A density counts as level on a panel whose halves have masses within this factor.
 _UNDERFLOW = 1e-295  # A density or a mass below this is losing digits to underflow.
-# A noisy density would be halved for ever, so past the usual number of panels the tolerances ease, up to a limit.
-_USUAL_PANELS, _MOST_EASING, _MAX_PANELS = 800, 1e4, 40_000
+_MAX_PANELS = 40_000  # A noisy density would be halved for ever, so it stops at this many, in about half a second.
 
 _ANCHOR_COUNTS = (13, 301)  # Quantiles from which the panels start. The second try finds peaks that the first missed.
 _ANCHOR_REACH = 3.0  # They span this much of z, within which even poor quantiles are usable.
@@ -74,9 +73,8 @@ def refined(pdf: Function, edges: Array, most: int = _MAX_PANELS) -> tuple[Array
         errors[unsettled] = np.abs(left + right - masses[unsettled])
         beyond = np.minimum(np.cumsum(masses), np.cumsum(masses[::-1])[::-1])[unsettled]
         rounding = np.spacing(np.abs(middles)) / (ends - starts)  # of the nodes, in a panel far from zero
-        easing = min(max(masses.size / _USUAL_PANELS, 1) ** 8, _MOST_EASING)
         # A jump would never settle by its own mass, so the rounding error of the mass beyond it is allowed too.
-        allowed = easing * (_TOLERANCE * (left + right) + FLOAT_NOISE * beyond)
+        allowed = _TOLERANCE * (left + right) + FLOAT_NOISE * beyond
         allowed += rounding * (left + right) + _UNDERFLOW * (1 + ends - starts)
         split = (errors[unsettled] > allowed) & (rounding < 1 / _NODES)
         # Far out, a pdf that underflows inside is a staircase, as SciPy's ncx2 is. Where the density hardly changes
