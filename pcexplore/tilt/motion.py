@@ -59,9 +59,13 @@ class RelativeMotion:
         position, velocity, _ = _horner(self._series(knots, y), times - self.knots[knots])
         return position, velocity
 
-    def closest_approach(self, y: Array) -> Minimum:
-        """Each path's least distance, by Newton's method from every knot that is nearer than its neighbours."""
-        squares = self._squares_at_knots(y) if self.knots.size > 1 else np.zeros((1, y.shape[1]))
+    def closest_approach(self, y: Array, ceiling: float = math.inf) -> Minimum:
+        """Each path's least distance, by Newton's method from every knot that is nearer than its neighbours.
+
+        A rise in |r|² counts towards the curvature only up to `ceiling`.
+        """
+        several = self.knots.size > 1
+        squares = self._squares_at_knots(y) if several else np.zeros((1, y.shape[1]))
         around = np.pad(squares, ((1, 1), (0, 0)), constant_values=np.inf)
         knots, paths = np.nonzero(~((squares > around[:-2]) | (squares > around[2:])))
         # Each search stays on its own knot's map, and goes no further than the knots on either side.
@@ -72,7 +76,12 @@ class RelativeMotion:
         # Sort the minima by path and then by distance, and keep the first of each path.
         order = np.lexsort((np.sum(found.miss**2, axis=0), paths))
         best = order[np.diff(paths[order], prepend=-1) > 0]
-        return Minimum(*(part[..., best] for part in found))
+        time, miss, slope, curvature = (part[..., best] for part in found)
+        if several:  # A slow path may bend away faster than it does at its least distance.
+            delays = np.abs(self.knots[:, None] - time)
+            rises = np.minimum(squares - np.sum(miss**2, axis=0), ceiling) - slope * delays
+            curvature = np.fmax(curvature, np.max(rises / np.maximum(delays, np.diff(self.knots).min()) ** 2, axis=0))
+        return Minimum(time, miss, slope, curvature)
 
     def _map(self, time_s: float) -> Array:
         """Coefficients with the shape (powers of δt, 3, monomials): the primary's monomials, then the secondary's."""
@@ -179,7 +188,7 @@ def _newton(series: Array, earliest: Array, latest: Array) -> Minimum:
 # A distribution whose moments end below this order is treated as heavy-tailed. It is what the usual 8 moments of D²
 # need from a map of order 4.
 HEAVY_TAIL = 64
-_NEGLIGIBLE_LOG = 18.0  # A weight whose logarithm is this far below the greatest, 1e-8 of it, does not matter.
+NEGLIGIBLE_LOG = 18.0  # A weight whose logarithm is this far below the greatest, 1e-8 of it, does not matter.
 
 _DIFFERENCE = 1e-4  # The step of a finite difference, in deviations: far above rounding, and far below any bend.
 _ITERATIONS = 30  # A mode near the bound of an input is approached slowly, and needs about so many steps.
@@ -301,7 +310,7 @@ def _times_to_add(models: LinearModels) -> tuple[Array, Array]:
     depth = np.sqrt(2 * np.maximum(models.cost, 0))
     widths = np.diff(models.time) * np.maximum(models.speed[:-1], models.speed[1:])
     least_depth = np.clip((depth[:-1] + depth[1:] - _SPEED_MARGIN * widths) / 2, 0, np.minimum(depth[:-1], depth[1:]))
-    matters = least_depth**2 / 2 < max(models.cost.min(), 0) + _NEGLIGIBLE_LOG
+    matters = least_depth**2 / 2 < max(models.cost.min(), 0) + NEGLIGIBLE_LOG
 
     turns = np.linalg.norm(np.diff(models.projection, axis=0), axis=(1, 2))
     wanted = np.ceil(np.maximum(widths / _SPACING, turns / _TURN))
@@ -329,7 +338,7 @@ def _at_modes(
         for whole, part in zip(found, step, strict=True):
             whole[active] = part
         moving = np.abs(y[active] - here) > SETTLED_STEP * np.sqrt(gaussian_approximation(motion.laws, here).variance)
-        hopeless = step.cost > 2 * (min(least_cost, found.cost.min()) + _NEGLIGIBLE_LOG)
+        hopeless = step.cost > 2 * (min(least_cost, found.cost.min()) + NEGLIGIBLE_LOG)
         active = active[moving.any(axis=1) & ~(hopeless & (iteration >= 2))]
         if not active.size:
             break

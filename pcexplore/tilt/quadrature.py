@@ -25,7 +25,7 @@ from ..inputs import quadrature
 from ..inputs.laws import NORMAL, Law, all_normal
 from ..inputs.most_probable import TruncatedNormal
 from ..numerics import HUGE, TINY, Array
-from .motion import Minimum, RelativeMotion, gaussian_approximation, models_over_time
+from .motion import NEGLIGIBLE_LOG, Minimum, RelativeMotion, gaussian_approximation, models_over_time
 
 _PIVOTS = 3  # There is one for each component of r.
 # High moments come from further out than the bulk of the tilted distribution, so the nodes have this many times its
@@ -57,7 +57,7 @@ class Rule:
     def __call__(self, start: int, count: int) -> Nodes:
         strength = self._strength
         y, times, log_weights = self.inputs(start, count)
-        least = self._motion.closest_approach(y)
+        least = self._motion.closest_approach(y, NEGLIGIBLE_LOG / 2 / strength if strength else math.inf)
         if strength:
             log_weights += _log_kernel(least, times, strength, self._motion.span)
         x = np.sum(least.miss**2, axis=0)
