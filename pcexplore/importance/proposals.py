@@ -44,6 +44,8 @@ VARIANTS = (
 FIRST_SHARES = np.array([variant.share for variant in VARIANTS])
 
 _LARGEST_LOG = 690.0  # The exponential of this is still a float.
+# This share of the samples of w has this variance. Under a heavy tail, they find collisions far from the region's own.
+_WIDE_W_SHARE, _WIDE_W_VARIANCE = 0.1, 1.8
 _PULL = 0.05  # Moving u by one standard deviation costs this many squared radii: too little to hold it off the ball.
 _SETTLED = 0.3  # A step that moves the miss by less than this many radii is within the linear model's range.
 _BACKTRACK = 3.0  # A step that made things worse is divided by this.
@@ -53,11 +55,11 @@ _LONGEST_STEP = 3.0  # A step is at most this many standard deviations, plus the
 class Region:
     """A proposal that splits z into u, the two directions that move the miss most, and the rest, w.
 
-    A sample takes w from a unit normal about the collision, solves for the u that brings the miss to zero, and
+    A sample takes w from a normal about the collision, solves for the u that brings the miss to zero, and
     linearises there. It then takes u from the ellipse that the linear model puts in the ball: u2 within the ellipse's
-    span, and u1 within its chord. With the standard normal density φ, the mean m of w and a variant's shift s,
+    span, and u1 within its chord. With the standard normal density φ and a variant's shift s,
 
-        q(z) = φ(w − m) · φ(u2 − s2) / P(span) · φ(u1 − s1) / P(chord).
+        q(z) = q(w) · φ(u2 − s2) / P(span) · φ(u1 − s1) / P(chord).
 
     Only the efficiency depends on the solution for u: this density is exact whatever that is.
     """
@@ -72,12 +74,13 @@ class Region:
         self._mean = centre[2:, None]  # of w
 
     def draw(self, uniforms: Array, variants: Array) -> tuple[Array, Array, Ellipse]:
-        """Samples z from uniforms of shape (inputs, samples), and from the number of each sample's variant.
+        """Samples z from uniforms of shape (inputs + 1, samples), and from the number of each sample's variant.
 
         Also returns whether each sample exists, since its ellipse may be empty, and the ellipses.
         """
-        for_u1, for_u2 = uniforms[:2]
-        w = self._mean + special.ndtri(uniforms[2:])
+        for_u1, for_u2, for_width = uniforms[:3]
+        deviation = np.where(for_width < _WIDE_W_SHARE, np.sqrt(_WIDE_W_VARIANCE), 1)
+        w = self._mean + deviation * special.ndtri(uniforms[3:])
         ellipse = self._solver.ellipse(w)
         radius, shift = self._radii[variants], self._shifts[:, variants]
         span = TruncatedNormal(self._laws[1], ellipse.span(radius), shift[1])
@@ -95,7 +98,10 @@ class Region:
         span = TruncatedNormal(self._laws[1], ellipse.span(radius), shift[1])
         chord = TruncatedNormal(self._laws[0], ellipse.chord(radius, self._laws[1].from_normal(z2)), shift[0])
         inside = (span.low < z2) & (z2 < span.high) & (chord.low < z1) & (z1 < chord.high)
-        log_ratio = np.sum(self._mean * (w - self._mean / 2), axis=0)
+        square = np.sum((w - self._mean) ** 2, axis=0)
+        narrow = np.log(1 - _WIDE_W_SHARE) - square / 2
+        wide = np.log(_WIDE_W_SHARE / _WIDE_W_VARIANCE ** (len(w) / 2)) - square / 2 / _WIDE_W_VARIANCE
+        log_ratio = np.logaddexp(narrow, wide) + np.sum(w**2, axis=0) / 2  # This is ln q(w)/φ(w).
         log_ratio = log_ratio + np.sum(shift * (turned[:2, None] - shift / 2), axis=0)
         log_ratio -= np.log(np.maximum([span.mass, chord.mass], TINY)).sum(axis=0)
         return np.where(inside, np.exp(np.minimum(log_ratio, _LARGEST_LOG)), 0)

@@ -158,7 +158,7 @@ class Sampler:
         return effective
 
     def _nets(self, copies: int) -> RandomNets:
-        """One uniform picks a sample's component, and the normal mixture takes one more than there are inputs."""
+        """One uniform picks a sample's component, and a component takes one more than there are inputs."""
         return RandomNets(len(self._laws) + 2, copies, self._rng)
 
     def _pilot(self) -> _Hits:
@@ -179,7 +179,7 @@ class Sampler:
         ellipses = {}
         for i, region in enumerate(self.regions):
             if (own := owner == i).any():
-                z[:, own], exists[own], ellipses[i] = region.draw(uniforms[1:-1, own], variant[own])
+                z[:, own], exists[own], ellipses[i] = region.draw(uniforms[1:, own], variant[own])
 
         distance = np.full(count, np.inf)
         distance[exists] = self._distance(from_normals(self._laws, z[:, exists]))
