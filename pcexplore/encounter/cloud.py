@@ -78,6 +78,7 @@ class Cloud:
         self.motion = Motion(self.forces)
         self.starts = [InitialState(scenario, body) for body in scenario.bodies]
         self.laws = self.starts[0].laws + self.starts[1].laws
+        self.has_heavy_tail = any(law.has_heavy_tail for law in self.laws)
         shares_error = scenario.correlated and scenario.has_shared_error
         self.mixing = mixing(scenario.primary.uncertainty, scenario.secondary.uncertainty) if shares_error else None
         states = scenario.primary.state_m_mps, scenario.secondary.state_m_mps

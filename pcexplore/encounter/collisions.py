@@ -33,7 +33,7 @@ def linearised_state(cloud: Cloud, y: Array, time_s: Array) -> tuple[Array, Arra
     return state, jacobian
 
 
-def miss_at_time(cloud: Cloud) -> Miss:
+def _miss_at_time(cloud: Cloud) -> Miss:
     """The relative position at a fixed time, for the inputs of `padded_laws`."""
     return Miss(lambda y, time_s: (cloud.relative(y[: len(cloud.laws)], time_s)[:3], time_s))
 
@@ -47,7 +47,7 @@ def miss_at_approach(cloud: Cloud) -> Miss:
 
     if cloud.is_brief:
         return Miss(at)
-    jacobian = linearise(miss_at_time(cloud), np.zeros((len(padded_laws(cloud)), 1)), np.zeros(1))[1][0]
+    jacobian = linearise(_miss_at_time(cloud), np.zeros((len(padded_laws(cloud)), 1)), np.zeros(1))[1][0]
     sizes_m = np.linalg.norm(jacobian, axis=0)
     return Miss(at, 1 / np.fmax(sizes_m / _LINEAR_M, 1 / STEP))
 
@@ -74,7 +74,7 @@ def most_probable_collisions(cloud: Cloud, radius_m: float) -> list[Point]:
 
     # A slow encounter can collide at any time. Find what collides at each time of a grid, and also what comes as
     # close as the objects move between two times, which leads to collisions that are too brief for the grid.
-    grid, at_time = cloud.scan_times, miss_at_time(cloud)
+    grid, at_time = cloud.scan_times, _miss_at_time(cloud)
     origins = np.tile(origin, grid.size)
     speed_mps = np.linalg.norm(cloud.relative(origins[: len(cloud.laws)], grid)[3:], axis=0)
     travel_m = speed_mps * np.gradient(grid) / 2

@@ -37,7 +37,7 @@ from ..encounter.collisions import (
 from ..encounter.integrated import CHECKED_SAMPLES, Surrogate, on_surrogate, surrogate_of
 from ..inputs.laws import all_normal, from_normals, to_normals
 from ..inputs.most_probable import Point, most_probable_points
-from ..numerics import ALLOWANCE, FEW_SAMPLES, FIRM_HITS, MOST_STEPS, PRECISION, TOLERANCE, Array
+from ..numerics import ALLOWANCE, FEW_SAMPLES, FIRM_HITS, MOST_STEPS, NEGLIGIBLE_DEVIATIONS, PRECISION, TOLERANCE, Array
 from ..rate import Flux, flux_of
 from .proposals import along_window, cross_entropy
 from .sampler import Sample, Sampler
@@ -134,9 +134,10 @@ def _first_sampler(cloud: Cloud, radius_m: float, seed: int, more: Sequence[Poin
     """It stays plain if collisions are common, or if none is found."""
     sampler = _plain_sampler(cloud, radius_m, seed)
     if sampler.share_of_hits() < _COMMON:
-        points = [*more, *most_probable_collisions(cloud, radius_m)]
+        points = [*more, *most_probable_collisions(cloud, radius_m), *_single_jumps(cloud, radius_m)]
         normals = None if cloud.is_fast else along_window(cloud, radius_m)
-        sampler.cover(miss_at_approach(cloud), points, normals, _FEW_REGIONS if normals and not wide else _MOST_REGIONS)
+        few = normals and not (wide or cloud.has_heavy_tail)
+        sampler.cover(miss_at_approach(cloud), points, normals, _FEW_REGIONS if few else _MOST_REGIONS)
     return sampler
 
 
@@ -158,6 +159,15 @@ def _points_from(cloud: Cloud, radius_m: float, z: Array, time_s: Array) -> list
         return []
     search = partial(most_probable_points, miss_at_approach(cloud), padded_laws(cloud), _padded(cloud, z), time_s)
     return colliding(*search(radius_m)) + colliding(*search(radius_m, iterations=1))
+
+
+def _single_jumps(cloud: Cloud, radius_m: float) -> list[Point]:
+    """Under a heavy tail, a rare event usually comes from one input that is far out by itself.
+
+    Each input can so give a separate set of collisions, and the search starts from both tails of each.
+    """
+    jumps = NEGLIGIBLE_DEVIATIONS * np.eye(len(cloud.laws))[:, [law.has_heavy_tail for law in cloud.laws]]
+    return _points_from(cloud, radius_m, np.hstack([jumps, -jumps]), np.full(2 * jumps.shape[1], cloud.nominal.time_s))
 
 
 def _points_short_of(cloud: Cloud, radius_m: float, closest: Reach) -> list[Point]:

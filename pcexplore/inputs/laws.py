@@ -36,6 +36,11 @@ class Law:
     tail_index = math.inf  # moments of this order and above do not exist
 
     @property
+    def has_heavy_tail(self) -> bool:
+        """Whether it lacks the moments that the usual 8 of D² need from a whole map of order 4."""
+        return self.tail_index < 8 * 2 * 4
+
+    @property
     def fingerprint(self) -> str:
         """Text that is the same in any process for the same distribution, and for no other."""
         return self.name

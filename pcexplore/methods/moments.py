@@ -152,7 +152,7 @@ def _rungs(scenario: Scenario, settings: Settings, at_radius: Density) -> list[R
     """A density for each tilt: on the user's reference where that can serve, and otherwise by approach."""
     is_auto, rungs = settings.reference == "auto", list[Rung]()
     is_fitted = not is_auto and not hasattr(settings.reference, "pdf")  # Fixed parameters can suit only one tilt.
-    is_heavy = tilt.has_heavy_tail(cloud_of(scenario))
+    is_heavy = cloud_of(scenario).has_heavy_tail
     for nodes in tilt.ladder_nodes(scenario, settings.order, settings.moments):
         with suppress(NotApplicable):
             if nodes is _nodes(scenario, settings) and (not is_auto or isinstance(at_radius, Mixture)):

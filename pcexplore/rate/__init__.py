@@ -25,14 +25,16 @@ from scipy import special
 
 from .. import progress
 from ..encounter.cloud import Cloud
-from ..encounter.collisions import linearised_state, miss_at_time, most_probable_collisions
+from ..encounter.collisions import linearised_state, most_probable_collisions
 from ..encounter.integrated import CHECKED_SAMPLES, Surrogate, on_surrogate
-from ..inputs.most_probable import BLUR, MAX_DEVIATIONS, most_probable_points, principal_axes, sphere_point
+from ..inputs.most_probable import BLUR, MAX_DEVIATIONS, STEP, principal_axes, sphere_point
 from ..inputs.quadrature import scrambled_net
-from ..numerics import FEW_STEPS, HUGE, MANY_SAMPLES, NEGLIGIBLE_DEVIATIONS, Array
+from ..numerics import HUGE, MANY_SAMPLES, NEGLIGIBLE_DEVIATIONS, Array
 from ..orbits import approach
 from . import sphere
 
+_FULL_STEPS, _MOST_STEPS = 6, 30  # After the first few, the steps are halved, in case they circle.
+_HOPELESS = 100 * MAX_DEVIATIONS  # A model that is still this far from the sphere after the full steps is given up.
 _LEAST_BLUR_M = 1e-5  # However small the radius, a cloud stays thicker than the rounding errors of a long flight.
 _PARTS = 3  # An interval of time is split into this many, both in the first mesh and when it is refined.
 _MOST_TIMES, _SHORTEST_S = 3000, 1e-9  # These end the refinement of a rate that is too noisy to resolve.
@@ -89,13 +91,8 @@ class LinearModels(NamedTuple):
         return rule, inward * special.ndtr(ratio) + spread * np.exp(-(ratio**2) / 2) / np.sqrt(2 * np.pi)
 
 
-def linear_models(cloud: Cloud, radius_m: float, time_s: Array, guess: Array) -> LinearModels:
-    """The model at each time, about the most probable inputs that collide then, or that come nearest to it.
-
-    The search for those starts from `guess`, which has the shape (times, inputs).
-    """
-    points = most_probable_points(miss_at_time(cloud), cloud.laws, guess.T, time_s, radius_m, FEW_STEPS)[0]
-    z = np.array([point.z for point in points])
+def _linearised(cloud: Cloud, radius_m: float, time_s: Array, z: Array) -> tuple[LinearModels, Array]:
+    """The models about `z`, and the most probable inputs that each puts in the ball, along its principal axes."""
     state, jacobian = linearised_state(cloud, z.T, time_s)
     lost = np.isnan(jacobian.sum(axis=(1, 2)))
     state[lost], jacobian[lost] = radius_m, 0
@@ -103,8 +100,35 @@ def linear_models(cloud: Cloud, radius_m: float, time_s: Array, guess: Array) ->
     turn, sizes, directions = principal_axes(jacobian[:, :3])
     mean, velocity = (np.einsum("tij,tj->ti", turn, part) for part in (centre[:, :3], centre[:, 3:]))
     sigma, slopes = np.hypot(sizes, max(BLUR * radius_m, _LEAST_BLUR_M)), turn @ jacobian[:, 3:]
-    deviations = np.where(lost, np.inf, sphere_point(mean, sigma, radius_m).deviations)
-    return LinearModels(time_s, z, turn, mean, sizes, sigma, directions, velocity, slopes, deviations)
+    top = sphere_point(mean, sigma, radius_m)
+    deviations = np.where(lost, np.inf, top.deviations)
+    return LinearModels(time_s, z, turn, mean, sizes, sigma, directions, velocity, slopes, deviations), top.inputs(
+        sizes
+    )
+
+
+def linear_models(cloud: Cloud, radius_m: float, time_s: Array, guess: Array) -> LinearModels:
+    """At each time, move from `guess` to the most probable colliding inputs of the linear model, and repeat.
+
+    This is the Gauss-Newton method again. `most_probable_points` would do for the rate itself, but it leaves a long,
+    thin cloud's models off their peaks, and importance sampling, which follows these models, can then miss one.
+    """
+    found, by_axis = _linearised(cloud, radius_m, time_s.copy(), guess.copy())
+    models, active = found, np.arange(time_s.size)
+    for iteration in range(_MOST_STEPS):
+        progress.tick()
+        # Each axis is limited by itself: a thin one that is far out must not hold back the move along the cloud.
+        step = np.einsum("ti,tik->tk", np.clip(by_axis, -MAX_DEVIATIONS, MAX_DEVIATIONS), models.directions) - models.z
+        late = iteration >= _FULL_STEPS
+        hopeless = (np.abs(by_axis[:, 0]) > 2 * MAX_DEVIATIONS) | (late & (models.deviations > _HOPELESS))
+        going = np.isfinite(models.deviations) & ~hopeless & (np.linalg.norm(step, axis=1) >= STEP)
+        active, z = active[going], (models.z + (step / 2 if late else step))[going]
+        if not active.size:
+            break
+        models, by_axis = _linearised(cloud, radius_m, time_s[active], z)
+        for whole, part in zip(found, models, strict=True):
+            whole[active] = part
+    return found
 
 
 class Entries(NamedTuple):

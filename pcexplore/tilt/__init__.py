@@ -34,7 +34,7 @@ from ..encounter.integrated import surrogate_of
 from ..inputs.laws import NORMAL, from_normals
 from ..numerics import FEW_STEPS, HUGE, TINY, Array
 from ..scenario.model import Scenario
-from .motion import HEAVY_TAIL, RelativeMotion, linearise_motion
+from .motion import RelativeMotion, linearise_motion
 from .quadrature import Rule
 
 _PILOT = BLOCK // 2  # So few nodes suffice while the strength is being sought, and often for Pc as well.
@@ -69,12 +69,8 @@ def _nodes(cloud: Cloud, radius_m: float, order: int, tilt: float, high_moments:
     accuracy = _FOR_PC if tilt == 1 else _FOR_SHAPE
     if high_moments:
         accuracy = accuracy._replace(fewest=4 * _PILOT)
-    return _with_mean(motion, target, accuracy, tilt / target if has_heavy_tail(cloud) else 0.0)
-
-
-def has_heavy_tail(cloud: Cloud) -> bool:
-    """Whether the high moments of D² exist only when they are tilted."""
-    return min(law.tail_index for law in cloud.laws) < HEAVY_TAIL
+    # Under a heavy tail, the high moments of D² exist only when they are tilted.
+    return _with_mean(motion, target, accuracy, tilt / target if cloud.has_heavy_tail else 0.0)
 
 
 @progress.cached(8)

@@ -185,9 +185,6 @@ def _newton(series: Array, earliest: Array, latest: Array) -> Minimum:
 # The models only decide where the quadrature puts its nodes. Its weights use the true distributions and the whole maps.
 
 
-# A distribution whose moments end below this order is treated as heavy-tailed. It is what the usual 8 moments of D²
-# need from a map of order 4.
-HEAVY_TAIL = 64
 NEGLIGIBLE_LOG = 18.0  # A weight whose logarithm is this far below the greatest, 1e-8 of it, does not matter.
 
 _DIFFERENCE = 1e-4  # The step of a finite difference, in deviations: far above rounding, and far below any bend.
@@ -230,7 +227,7 @@ def _gaussian_table(law: Law) -> tuple[Array, Gaussian]:
     """
     z = np.linspace(-Z_LIMIT, Z_LIMIT, 1480)  # An even count leaves out z = 0.
     values = law.from_normal(z)
-    if law.tail_index < HEAVY_TAIL:
+    if law.has_heavy_tail:
         # A heavy tail has no K. Take the normal distribution that puts each value as far out as the true one does.
         median = float(law.from_normal(np.zeros(1))[0])
         return values, Gaussian(np.full(z.size, median), ((values - median) / z) ** 2, np.zeros(z.size))

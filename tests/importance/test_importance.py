@@ -161,6 +161,19 @@ def test_a_radius_of_millimetres_is_not_taken_for_out_of_reach():
     assert pcx.probability(scenario, "importance").pc == pytest.approx(expected, rel=0.02, abs=0)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_under_a_heavy_tail_each_input_can_make_the_collision_alone(seed):
+    """The miss is 300 m plus two radial errors. The other errors are too small to matter."""
+    errors = pcx.Uncertainty.from_deviations([1, 1e-3, 1e-3], law="student:5")
+    scenario = pcx.Scenario.from_states([7e6, 0, 0, 0, 7546, 0], [7e6 + 300, 0, 0, 0, 0, 7546], errors, radius=10)
+    radial = stats.t(5, scale=np.sqrt(3 / 5))
+    first = np.linspace(-200, 500, 70_001)
+    expected = np.trapezoid(radial.pdf(first) * (radial.cdf(first - 290) - radial.cdf(first - 310)), first)
+    estimate = pcx.probability(scenario, "importance", seed=seed)
+    assert estimate.trusted
+    assert estimate.pc == pytest.approx(expected, rel=0.02, abs=0)
+
+
 def blind(*_):
     return []
 
@@ -246,7 +259,13 @@ def test_colliding_inputs_differ_and_do_collide():
     assert cloud.closest_approach(y).distance_m.max() < 10
 
 
-def test_a_wide_interval_with_no_second_opinion_is_not_trusted():
-    """Other seeds and the tilted moments put this Pc about half as high again."""
-    estimate = pcx.probability(random_slow(62).vary(uncertainty="student"), "importance")
-    assert not estimate.trusted or estimate.high > 1.1e-11
+def test_a_wide_interval_with_no_second_opinion_is_not_trusted(fresh, monkeypatch):
+    """If the search misses one input's collisions, the few samples that reach them have very large weights."""
+    scenario = random_slow(62).vary(uncertainty="student")
+    whole = pcx.probability(scenario, "importance")
+    forget_results()
+    monkeypatch.setattr(run, "_single_jumps", blind)
+    partial = pcx.probability(scenario, "importance")
+    assert whole.trusted
+    assert partial.high - partial.low > 0.06 * partial.pc
+    assert not partial.trusted
