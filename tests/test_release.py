@@ -58,7 +58,7 @@ def run(tmp_path_factory, monkeypatch):
     monkeypatch.setattr(
         pcx, "benchmark", lambda encounters, *a, **keywords: benchmark(tuple(encounters), *a, **keywords)
     )
-    monkeypatch.setattr(validity, "ratios", cache(validity.error_ratios))
+    monkeypatch.setattr(validity, "error_ratios", cache(validity.error_ratios))
     monkeypatch.setattr(Page, "__init__", lambda page: pages.append(page) or build(page))
     monkeypatch.setattr(Page, "_fail", lambda _, error: failures.append(error))
 

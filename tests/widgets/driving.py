@@ -10,7 +10,7 @@ FEW = {"samples": 4096}
 
 def settled(page):
     assert page.wait(300)
-    assert not page._message.value
+    assert not page._message.value, page._message.value
     return page
 
 

@@ -57,7 +57,7 @@ def test_the_band_shows_that_only_tilted_moments_know_a_small_pc():
 @pytest.mark.parametrize("pace", ["quick", "slow"])
 def test_a_new_row_in_the_table_of_methods_is_computed_and_drawn(monkeypatch, pace):
     akella = methods.METHODS["akella"]
-    twice = Method("twice", "Twice", akella.estimate, lambda *given: 2 * akella.against_radius(*given), pace=pace)
+    twice = Method("twice", "Twice", akella.estimate, lambda *given: 2 * akella.curve(*given), pace=pace)
     monkeypatch.setitem(methods.METHODS, "twice", twice)
     explorer = opened("example:routine", reference="gamma", view="compare")
     assert explorer.estimates["twice"].pc == explorer.estimates["akella"].pc
