@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # A file's tests share their costly fixtures, so each file stays on one worker.
 PARALLEL ?= --numprocesses auto --maxprocesses 4 --dist loadfile
 # The core, and the examples in the docstrings, which call everything that is public.
-QUICK := taylor orbits scenario systems inputs test_steps.py test_docstrings.py files/test_elements.py
+QUICK := taylor orbits encounter scenario systems inputs test_steps.py test_docstrings.py files/test_elements.py
 
 .PHONY: run lab test quick lint bench book docs screenshot lock address
 

@@ -15,7 +15,7 @@ import numpy as np
 import pcexplore as pcx
 from pcexplore.encounter.cloud import cloud_of
 from pcexplore.orbits import kepler
-from pcexplore.rate import flux_of
+from pcexplore.rate import collision_rate
 
 from .timing import Row, cold, seconds, text
 
@@ -86,8 +86,8 @@ def _within_range() -> Iterator[tuple[int, pcx.Scenario, pcx.Estimate, float]]:
     """With each, `importance` and the rate's count of first entries, where either is 1e-9 or more."""
     for seed in count():
         scenario = random_slow(seed)
-        weighted, flux = pcx.probability(scenario, "importance"), flux_of(cloud_of(scenario), scenario.radius_m)
-        expected = flux.count * (1 - flux.repeats)
+        weighted, rate = pcx.probability(scenario, "importance"), collision_rate(cloud_of(scenario), scenario.radius_m)
+        expected = rate.count * (1 - rate.repeats)
         if max(expected, weighted.pc or 0) >= 1e-9 or not weighted.trusted:
             yield seed, scenario, weighted, expected
 

@@ -20,7 +20,7 @@ FAR_DEVIATIONS = 8.0  # A normal variable is this far to one side of its mean le
 FEW_SAMPLES = 48  # These are enough to give the spread of a quantity to about 10%.
 MANY_SAMPLES = 512  # These show the shape of a cloud, and any part of it that holds 1% of the probability.
 ENOUGH_HITS = 100  # The 95% interval of a count is then within about 20%.
-FIRM_HITS = 4 * ENOUGH_HITS  # With these, it is within the tolerance.
+PRECISE_HITS = 4 * ENOUGH_HITS  # With these, it is within the tolerance.
 CACHED_POINTS = 512  # Tables of values at this many points at a time stay in the processor's cache.
 
 # Floating-point arithmetic, which has about 16 digits.

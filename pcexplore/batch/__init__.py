@@ -22,7 +22,7 @@ from ..checks import WrongType, quoted
 from ..files.formats import paper_table
 from ..files.sources import PathLike, Selection, conjunctions, expand
 from ..progress import in_order, share_the_cores
-from .jobs import TILTED, Job, Record, checked_options, compute, csv_text, finished, key_of
+from .jobs import TILTED, Job, JobRecord, checked_options, compute, csv_text, key_of, stored_results
 
 T = TypeVar("T")
 
@@ -39,7 +39,7 @@ def run_sources(
     executor: Executor | None = None,
     progress: bool = False,
     **options: object,
-) -> list[Record]:
+) -> list[JobRecord]:
     """Compute every conjunction of some sources, as `pcexplore pc` does.
 
     Parameters
@@ -81,7 +81,7 @@ def benchmark(
     executor: Executor | None = None,
     progress: bool = False,
     **options: object,
-) -> list[Record]:
+) -> list[JobRecord]:
     """Compute the paper's 18 scenarios for each encounter: three leads, two distributions and three scales.
 
     "moments" is the paper's: untilted, on the gamma reference. Unless `methods`, `reference` or `tilt` is
@@ -149,10 +149,10 @@ def source_jobs(
 
 def stream(
     jobs: Sequence[Job], output: PathLike | None, executor: Executor | None, progress: bool
-) -> Generator[Record, None, None]:
+) -> Generator[JobRecord, None, None]:
     """Each job's record, in order. Only the results that `output` lacks are computed, and they are added to it."""
     keys = [key_of(job) if output else "" for job in jobs]
-    done = finished(Path(output), dict(zip(keys, jobs, strict=True))) if output else {}
+    done = stored_results(Path(output), dict(zip(keys, jobs, strict=True))) if output else {}
     known = [done[key]["results"] if key in done else {} for key in keys]
     left = [
         replace(job, methods=tuple(name for name in job.methods if name not in results))

@@ -42,7 +42,7 @@ class Heading(TypedDict, total=False):
     stated_pc: float | None
 
 
-class Record(Heading, total=False):
+class JobRecord(Heading, total=False):
     """What `pcexplore pc --json` prints for one conjunction. One that failed has only "source" and "error"."""
 
     results: dict[str, Result]  # by method
@@ -70,7 +70,7 @@ def heading(source: str, scenario: Scenario) -> Heading:
     )
 
 
-def record(source: str, scenario: Scenario, estimates: Iterable[Estimate]) -> Record:
+def record(source: str, scenario: Scenario, estimates: Iterable[Estimate]) -> JobRecord:
     """The record of a scenario and its estimates."""
     return {**heading(source, scenario), "results": {estimate.method: estimate.to_dict() for estimate in estimates}}
 
@@ -88,7 +88,7 @@ def cell(value: Any) -> Any:
     return value
 
 
-def csv_text(records: Iterable[Record], header: bool = True, job: str = "") -> str:
+def csv_text(records: Iterable[JobRecord], header: bool = True, job: str = "") -> str:
     """One row for each method of each record, or one for its error."""
     text = io.StringIO()
     writer = csv.DictWriter(text, COLUMNS, extrasaction="ignore", lineterminator="\n")
@@ -102,15 +102,15 @@ def csv_text(records: Iterable[Record], header: bool = True, job: str = "") -> s
     return text.getvalue()
 
 
-class Row(NamedTuple):
+class ResultRow(NamedTuple):
     """One row of a results file."""
 
     line: str
     job: str
-    entry: Record  # It has one result, or an error.
+    entry: JobRecord  # It has one result, or an error.
 
 
-def read_csv(path: Path) -> list[Row]:
+def read_csv(path: Path) -> list[ResultRow]:
     """The whole rows of a file that `csv_text` wrote."""
     header, *lines = path.read_bytes().decode("utf-8-sig", errors="replace").replace("\r\n", "\n").split("\n")
     if header != ",".join(COLUMNS):
@@ -121,10 +121,10 @@ def read_csv(path: Path) -> list[Row]:
         raise ValueError(f"{path} has been edited, so the run cannot resume from it: choose another name") from None
 
 
-def _row(line: str) -> Row:
+def _row(line: str) -> ResultRow:
     values = {column: _value(column, text) for column, text in zip(COLUMNS, next(csv.reader([line])), strict=True)}
     if values["error"]:
-        return Row(line, values["job"], Record(source=values["source"], error=values["error"]))
+        return ResultRow(line, values["job"], JobRecord(source=values["source"], error=values["error"]))
     if values["miss_distance_m"] is None:
         raise ValueError("the miss distance is missing")
     result = {column: values[column] for column in _RESULT_COLUMNS}
@@ -132,7 +132,7 @@ def _row(line: str) -> Row:
     if result["raw_pc"] is None:
         del result["raw_pc"]
     entry = {column: values[column] for column in Heading.__annotations__} | {"results": {values["method"]: result}}
-    return Row(line, values["job"], cast(Record, entry))
+    return ResultRow(line, values["job"], cast(JobRecord, entry))
 
 
 def _value(column: str, text: str) -> Any:
@@ -202,7 +202,7 @@ class Job:
         return method, saved_settings(scenario.settings, **{**self.options.settings, **overrides})
 
 
-def compute(job: Job) -> Record:
+def compute(job: Job) -> JobRecord:
     """The job's record, with its results or its error. One odd source must not end a long run."""
     try:
         scenario = job.scenario()
@@ -211,7 +211,7 @@ def compute(job: Job) -> Record:
             entry["results"][name] = methods.run(scenario, *job.method_and_settings(name, scenario)).to_dict()
         return entry
     except Exception as error:
-        return Record(source=job.source, error=failure(error))
+        return JobRecord(source=job.source, error=failure(error))
 
 
 def failure(error: Exception) -> str:
@@ -283,7 +283,7 @@ def _omitted(name: str, value: Any) -> str:
 # Resuming
 
 
-def finished(path: Path, jobs: Mapping[str, Job]) -> dict[str, Record]:
+def stored_results(path: Path, jobs: Mapping[str, Job]) -> dict[str, JobRecord]:
     """By key, the results that a file already holds for these jobs. They may be only some of a job's results.
 
     Rows of these jobs that were cut short, failed or are outdated are removed from the file, to be computed again.
@@ -304,7 +304,7 @@ def finished(path: Path, jobs: Mapping[str, Job]) -> dict[str, Record]:
     def scenario_of(key: str) -> Scenario:
         return jobs[key].scenario()
 
-    done: dict[str, Record] = {}
+    done: dict[str, JobRecord] = {}
     kept = []
     for row in rows:
         key = "k" + row.job[1:]
@@ -321,7 +321,7 @@ def finished(path: Path, jobs: Mapping[str, Job]) -> dict[str, Record]:
     return done
 
 
-def _still_right(row: Row, job: Job, scenario: Scenario) -> bool:
+def _still_right(row: ResultRow, job: Job, scenario: Scenario) -> bool:
     """Whether a row need not be computed again. Earlier releases misread some files, and had a poorer tilt."""
     if "error" in row.entry or row.entry["radius_m"] != scenario.radius_m:
         return False

@@ -17,7 +17,7 @@ from tqdm import tqdm
 
 from .. import batch
 from ..batch import BENCHMARK_SAMPLES
-from ..batch.jobs import Record, csv_text
+from ..batch.jobs import JobRecord, csv_text
 from ..checks import MOMENT_COUNTS, ORDERS, lead_text
 from ..density import RECONSTRUCTIONS
 from ..inputs import laws
@@ -275,7 +275,7 @@ def _printable(text: str) -> str:
     return "".join(character if character.isprintable() else "?" for character in text)
 
 
-def _report(entry: Record) -> str:
+def _report(entry: JobRecord) -> str:
     """The encounter, a line for each method with its own notes, and then the notes that all the methods share."""
     if "error" in entry:
         return _printable(f"{entry['source']}: error: {entry['error']}") + "\n\n"

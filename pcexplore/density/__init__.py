@@ -13,10 +13,10 @@ where the polynomials P_k are orthonormal under w. A probability is the integral
 
 The other files can be read in any order, or not at all:
 
-- `base` has the members that all densities share, and the bounds that any of them must respect.
+- `base` has the members that all densities share, and `bounds` the limits that the moments put on any of them.
 - `maxent` is another reconstruction from the same moments, and `joint` is the series for two quantities.
 - `linearised` is the distribution of a linear miss, which is Akella's integral and also a reference.
-- `tilted`, `ladder` and `auto` serve the method in `pcexplore.tilt`.
+- `tilted`, `mixture`, `ladder` and `auto` serve the method in `pcexplore.tilt`.
 """
 
 from ..checks import choice

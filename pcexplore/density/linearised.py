@@ -39,7 +39,7 @@ _ROUGH_POINTS, _FINE_POINTS = 1024, 8192  # The Sobol points for a whole table o
 _EVEN = 0.03  # If the mean term is below this share of the largest, a few points carry the sum, so they must be moved.
 
 
-def principal(mean: Array, covariance: Array) -> tuple[Array, Array]:
+def along_principal_axes(mean: Array, covariance: Array) -> tuple[Array, Array]:
     """Means and deviations of 2D normals, shapes (..., 2) and (..., 2, 2), along the wide then the thin axis."""
     xx, xy, yy = covariance[..., 0, 0], covariance[..., 0, 1], covariance[..., 1, 1]
     angle = np.arctan2(2 * xy, xx - yy) / 2
@@ -51,7 +51,7 @@ def principal(mean: Array, covariance: Array) -> tuple[Array, Array]:
 
 
 def normal_mass(mean: Array, deviation: Array, radius: float | Array) -> Array:
-    """P(|x| < radius), for x as `principal` describes it."""
+    """P(|x| < radius), for x as `along_principal_axes` describes it."""
 
     def across(half_chord: Array, centre: Array, sigma: Array) -> Array:
         return half_chord * (special.ndtr((half_chord - centre) / sigma) - special.ndtr((-half_chord - centre) / sigma))
@@ -132,9 +132,8 @@ class GeneralDisc:
     def _least_radius(self) -> float:
         """The least distance that inputs within their bounds can give."""
         bounds = np.array([law.bounds for law in self._laws]).T
-        return float(
-            np.linalg.norm(scipy.optimize.lsq_linear(self._matrix, -self._offset[:, 0], tuple(bounds), "bvls").fun)
-        )
+        closest = scipy.optimize.lsq_linear(self._matrix, -self._offset[:, 0], tuple(bounds), "bvls")
+        return float(np.linalg.norm(closest.fun))
 
     def _terms(self, centre: Array, radius: float | Array, points: int) -> Array:
         """Each Sobol point's estimate of the probability, along the last axis.
@@ -142,11 +141,8 @@ class GeneralDisc:
         The net is moved to `centre`, which holds the inputs as unit normals, with shape (inputs, 1).
         """
         axes, laws = leading_axes(self._matrix * transform_slopes(self._laws, centre)[:, 0], self._laws)
-        columns, shift, net = (
-            self._matrix @ axes,
-            (axes.T @ centre)[2:],
-            quadrature.scrambled_net(len(laws) - 1, points),
-        )
+        columns, shift = self._matrix @ axes, (axes.T @ centre)[2:]
+        net = quadrature.scrambled_net(len(laws) - 1, points)
         z = special.ndtri(net[1:]) + shift
         ellipse = Ellipse(self._offset + columns[:, 2:] @ from_normals(laws[2:], z), columns[:, [0]], columns[:, [1]])
         span = TruncatedNormal(laws[1], ellipse.span(radius))
@@ -185,7 +181,7 @@ class Linearised(Reference):
             raise NotApplicable(
                 "to first order the uncertainty does not move the miss, so there is no linearised reference"
             )
-        self._normal = principal(offset, matrix @ matrix.T) if all_normal(self._laws) else None
+        self._normal = along_principal_axes(offset, matrix @ matrix.T) if all_normal(self._laws) else None
         self._general = GeneralDisc(offset, matrix, self._laws)
         self._recurrences: dict[int, Recurrence] = {}
         # P_k² has degree 4k in the inputs.

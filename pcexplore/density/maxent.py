@@ -14,7 +14,7 @@ import numpy as np
 
 from .. import progress
 from ..checks import NotApplicable
-from ..inputs.distributions import INTEGRAL_ERROR, Panels, refined
+from ..inputs.distributions import INTEGRAL_ERROR, Panels, refined_panels
 from ..numerics import MOST_STEPS, NOTABLE, PRECISION, ROUNDING, TINY, Array
 from .base import Density
 from .moments import Moments
@@ -153,7 +153,7 @@ class MaximumEntropy(Density):
 
         The slivers at the two ends are left whole, since w may be infinite there. `rule` has their mass already.
         """
-        inner_edges, errors = refined(self._pdf, rule.edges[1:-1], most=_MOST_PANELS)
+        inner_edges, errors = refined_panels(self._pdf, rule.edges[1:-1], most=_MOST_PANELS)
         edges = np.concatenate([rule.edges[:1], inner_edges, rule.edges[-1:]])
         under_w, under_f = (Panels(pdf, edges, np.pad(errors, 1)) for pdf in (self.reference.pdf, self._pdf))
         slivers = [0, -1]

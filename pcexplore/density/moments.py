@@ -30,7 +30,7 @@ _HANKEL_SLACK = 1e-9  # The rounding of a user's moments may put an eigenvalue o
 def polynomial_moments(quantity: "Quantity", count: int) -> "Moments":
     """The first `count` moments of the quantity. They are exact where the exact rule is small enough to use."""
     _require_existence(quantity, count)
-    support = quantity.reach()
+    support = quantity.value_range()
     quantity, strengths = quantity.aligned()
     exact = np.full(strengths.size, quantity.degree * count // 2 + 1)  # The nodes that each input needs.
     nodes = allocate_nodes(strengths, exact)
@@ -139,7 +139,7 @@ class Quantity:
         turned = replace(self, polynomials=tuple(p.rotated(axes) for p in self.polynomials), laws=laws)
         return turned, strengths / (strengths[0] or 1)
 
-    def reach(self) -> tuple[float, float]:
+    def value_range(self) -> tuple[float, float]:
         """The least and greatest value over central and far-out inputs, and at the corners of bounded ones."""
         bounded = all(math.isfinite(bound) for law in self.laws for bound in law.bounds)
         widths = (0.5, 2.0, 30.0) if bounded else (0.5, 2.0)
@@ -256,9 +256,7 @@ def least_hankel_eigenvalue(standardised: Array, degree: int) -> float:
 
 _FIRST_POINTS = 6_000  # The first rule takes about a millisecond.
 _MOST_POINTS = 1_500_000  # All the rules together take under a tenth of a second.
-_QUADRATURE_ERROR = (
-    1e-7  # This relative error leaves several digits after the cancellation in the series' coefficients.
-)
+_QUADRATURE_ERROR = 1e-7  # This relative error leaves several digits after the cancellation in the series.
 
 
 def allocate_nodes(strengths: Array, exact: Array, budget: int = _FIRST_POINTS) -> Array:

@@ -133,7 +133,7 @@ class Accuracy(NamedTuple):
     most: int
 
 
-def refined(rule: Callable[[int, int], Nodes], nodes: Nodes, accuracy: Accuracy) -> Nodes:
+def refined_nodes(rule: Callable[[int, int], Nodes], nodes: Nodes, accuracy: Accuracy) -> Nodes:
     """Double the nodes until they have the accuracy. `rule(start, count)` gives those of some Sobol points."""
     while nodes.x.size < accuracy.fewest or (nodes.x.size < accuracy.most and nodes.error() > accuracy.tolerance):
         goal = max(2 * nodes.x.size, accuracy.fewest)

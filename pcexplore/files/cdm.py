@@ -67,7 +67,7 @@ AXES = ("R", "T", "N", "RDOT", "TDOT", "NDOT")
 _EVENT_SPAN = timedelta(minutes=30)  # This is under half of any orbit, after which two objects may meet again.
 
 
-class Stated(NamedTuple):
+class StatedObject(NamedTuple):
     """One object as the file gives it, in SI units."""
 
     name: str
@@ -105,7 +105,7 @@ def event_of(objects: Iterable[str], tca: datetime | None) -> str | None:
 
 
 def scenario_of(
-    objects: list[Stated],
+    objects: list[StatedObject],
     remarks: Mapping[str, str],
     stated_pc: float | None,
     stated_miss_m: float | None,
@@ -142,7 +142,7 @@ def _whose(chosen: list[bool]) -> str:
     return "both covariances" if all(chosen) else f"the {ROLES[chosen.index(True)]}'s covariance"
 
 
-def _body(own: Stated, lacks_velocity: bool) -> Body:
+def _body(own: StatedObject, lacks_velocity: bool) -> Body:
     matrix = own.covariance.copy()
     if lacks_velocity:
         position_only = np.pad(matrix[:3, :3], (0, 3))
@@ -185,7 +185,7 @@ def _frame(section: Section, key: str) -> str:
     return _INERTIAL[frame]
 
 
-def _object(section: Section, frame: str, to_eme2000: bool) -> Stated:
+def _object(section: Section, frame: str, to_eme2000: bool) -> StatedObject:
     if section.has("ORBIT_CENTER") and section.text("ORBIT_CENTER").upper() != "EARTH":
         centre = quoted(section.text("ORBIT_CENTER"))
         raise ValueError(f"{section.title}: ORBIT_CENTER is {centre}, and only orbits about the Earth are modelled")
@@ -206,7 +206,7 @@ def _object(section: Section, frame: str, to_eme2000: bool) -> Stated:
     else:
         covariance, rounding = _covariance(section, AXES)
     name = section.text("OBJECT_NAME") or section.text("OBJECT_DESIGNATOR") or section.title
-    return Stated(name, bound, covariance, rounding, _shared_error(section))
+    return StatedObject(name, bound, covariance, rounding, _shared_error(section))
 
 
 def _covariance(section: Section, axes: tuple[str, ...]) -> tuple[Array, Array]:
@@ -249,7 +249,7 @@ def _shared_error(section: Section) -> Array | None:
     return None
 
 
-def _covariance_remarks(section: Section, own: Stated) -> dict[str, str]:
+def _covariance_remarks(section: Section, own: StatedObject) -> dict[str, str]:
     """By topic, what the message says of an object's covariance that the scenario does not hold."""
     remarks = {}
     if own.shared is None and section.first(*_POSITION) and section.first(*_DENSITY):

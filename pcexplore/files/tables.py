@@ -9,18 +9,18 @@ from ..numerics import Array
 from ..orbits.kepler import keplerian_to_state, rtn_to_inertial
 from ..scenario.model import Scenario
 from ..scenario.uncertainty import LARGEST_TERM, PRINTING_ERROR, ROLES, bound_state
-from .cdm import AXES, Stated, event_of, read_terms, scenario_of
+from .cdm import AXES, StatedObject, event_of, read_terms, scenario_of
 from .records import DAY_S, Record, Section, identifier
 
 _STATE = {"X": "km", "Y": "km", "Z": "km", "VX": "km/s", "VY": "km/s", "VZ": "km/s"}
 _UPPER_TRIANGLE = [(row, column) for row in range(3) for column in range(row, 3)]
 
 
-def _object(row: Section, name: str, state_column: str, covariance_columns: list[str]) -> Stated:
+def _object(row: Section, name: str, state_column: str, covariance_columns: list[str]) -> StatedObject:
     """From an inertial state and the upper triangle of a position covariance. `state_column` has {} for the axis."""
     state = [row.number(state_column.format(axis), unit) for axis, unit in _STATE.items()]
     terms = [(key, "km**2", *place) for key, place in zip(covariance_columns, _UPPER_TRIANGLE, strict=True)]
-    return Stated(name, bound_state(f"{row.title}: {name.lower()}", state), *read_terms(row, terms))
+    return StatedObject(name, bound_state(f"{row.title}: {name.lower()}", state), *read_terms(row, terms))
 
 
 def read_armellin(record: Record) -> Scenario:
@@ -87,7 +87,7 @@ def read_kelvins(record: Record) -> Scenario:
     velocity = [row.number(f"RELATIVE_VELOCITY_{axis}", "m/s") for axis in "RTN"]
     secondary = np.array(bound_state("primary", primary)) + rtn_to_inertial(primary) @ [*position, *velocity]
     objects = [
-        Stated(role.capitalize(), bound_state(role, state), *_kelvins_covariance(row, letter))
+        StatedObject(role.capitalize(), bound_state(role, state), *_kelvins_covariance(row, letter))
         for role, letter, state in zip(ROLES, "TC", (primary, secondary), strict=True)
     ]
     geometry = (

@@ -12,7 +12,8 @@ Read the files in this order:
 1. `sampler`: the estimate and its interval, for a q that is a mixture of several proposals.
 2. `proposals`: a `Region` about one most probable collision, which is all that a fast encounter needs, and a
    `NormalMixture` for the long, bent set of collisions of a slow one.
-3. This file: `run` searches for collisions, builds a proposal about them, and samples. `checked_run` adds a second
+3. `least_distance`: how close the objects can come at all, which gives a bound on Pc where nothing collides.
+4. This file: `run` searches for collisions, builds a proposal about them, and samples. `checked_run` adds a second
    opinion from the collision rate. `tail_samples` repeats the run in ever smaller balls, to give the lower tail of D.
 """
 
@@ -25,20 +26,22 @@ import numpy as np
 
 from .. import progress
 from ..encounter.cloud import Cloud
-from ..encounter.collisions import (
-    Reach,
-    colliding,
-    miss_at_approach,
-    most_probable_collisions,
-    outside_probability,
-    padded_laws,
-    reach,
-)
+from ..encounter.collisions import colliding, miss_at_approach, most_probable_collisions, padded_laws
 from ..encounter.integrated import CHECKED_SAMPLES, Surrogate, on_surrogate, surrogate_of
 from ..inputs.laws import all_normal, from_normals, to_normals
-from ..inputs.most_probable import Point, most_probable_points
-from ..numerics import ALLOWANCE, FEW_SAMPLES, FIRM_HITS, MOST_STEPS, NEGLIGIBLE_DEVIATIONS, PRECISION, TOLERANCE, Array
-from ..rate import Flux, flux_of
+from ..inputs.most_probable import SearchPoint, most_probable_points
+from ..numerics import (
+    ALLOWANCE,
+    FEW_SAMPLES,
+    MOST_STEPS,
+    NEGLIGIBLE_DEVIATIONS,
+    PRECISE_HITS,
+    PRECISION,
+    TOLERANCE,
+    Array,
+)
+from ..rate import CollisionRate, collision_rate
+from .least_distance import LeastDistance, least_distance_in_box, outside_probability
 from .proposals import along_window, cross_entropy
 from .sampler import Sample, Sampler
 
@@ -62,10 +65,10 @@ class Run(NamedTuple):
 
     sample: Sample
     sampler: Sampler
-    out_of_reach: Reach | None = None  # If no credible inputs collide, this is the closest that they come.
+    out_of_reach: LeastDistance | None = None  # If no credible inputs collide, this is the closest that they come.
 
     @property
-    def is_firm(self) -> bool:
+    def is_precise(self) -> bool:
         """Whether it found collisions, and its interval is narrow enough to trust."""
         pc, error = self.sample.probability()
         return pc > 0 and error <= TOLERANCE * pc
@@ -93,16 +96,16 @@ def run(
     def work(used: Cloud) -> Run:
         more = _points_from(used, radius_m, *starts) if starts else []
         first = sampled(used, _first_sampler(used, radius_m, seed, more, wide=bool(starts)))
-        if first.is_firm:
+        if first.is_precise:
             return first
-        closest = reach(used)
+        closest = least_distance_in_box(used)
         if closest.distance_m >= radius_m:
             return first._replace(out_of_reach=closest)
         more += _points_short_of(used, radius_m, closest)
         second = sampled(used, _second_sampler(used, radius_m, seed, more))
-        # The second run can leave out a region that the first one saw, and still look firm.
+        # The second run can leave out a region that the first one saw, and still look precise.
         (pc, error), second_high = first.sample.probability(), sum(second.sample.probability())
-        return second if not pc or (second.is_firm and second_high > pc - 2 * error) else first
+        return second if not pc or (second.is_precise and second_high > pc - 2 * error) else first
 
     return on_surrogate(cloud, work, partial(_map_holds, radius_m))
 
@@ -130,7 +133,7 @@ def _plain_sampler(cloud: Cloud, radius_m: float, seed: int) -> Sampler:
     return Sampler(partial(_distance, cloud), padded_laws(cloud), radius_m, seed)
 
 
-def _first_sampler(cloud: Cloud, radius_m: float, seed: int, more: Sequence[Point], wide: bool) -> Sampler:
+def _first_sampler(cloud: Cloud, radius_m: float, seed: int, more: Sequence[SearchPoint], wide: bool) -> Sampler:
     """It stays plain if collisions are common, or if none is found."""
     sampler = _plain_sampler(cloud, radius_m, seed)
     if sampler.share_of_hits() < _COMMON:
@@ -141,7 +144,7 @@ def _first_sampler(cloud: Cloud, radius_m: float, seed: int, more: Sequence[Poin
     return sampler
 
 
-def _second_sampler(cloud: Cloud, radius_m: float, seed: int, more: Sequence[Point]) -> Sampler:
+def _second_sampler(cloud: Cloud, radius_m: float, seed: int, more: Sequence[SearchPoint]) -> Sampler:
     """This is for collisions that exist, but that the first sampler reached badly or not at all."""
     sampler, points = _plain_sampler(cloud, radius_m, seed), [*more, *most_probable_collisions(cloud, radius_m)]
     normals = cross_entropy(partial(_distance, cloud), padded_laws(cloud), radius_m, seed)
@@ -153,7 +156,7 @@ def _padded(cloud: Cloud, z: Array) -> Array:
     return np.pad(z, ((0, len(padded_laws(cloud)) - len(z)), (0, 0)))
 
 
-def _points_from(cloud: Cloud, radius_m: float, z: Array, time_s: Array) -> list[Point]:
+def _points_from(cloud: Cloud, radius_m: float, z: Array, time_s: Array) -> list[SearchPoint]:
     """The most probable collisions that these inputs lead to, and those of the inputs themselves that collide."""
     if not time_s.size:
         return []
@@ -161,7 +164,7 @@ def _points_from(cloud: Cloud, radius_m: float, z: Array, time_s: Array) -> list
     return colliding(*search(radius_m)) + colliding(*search(radius_m, iterations=1))
 
 
-def _single_jumps(cloud: Cloud, radius_m: float) -> list[Point]:
+def _single_jumps(cloud: Cloud, radius_m: float) -> list[SearchPoint]:
     """Under a heavy tail, a rare event usually comes from one input that is far out by itself.
 
     Each input can so give a separate set of collisions, and the search starts from both tails of each.
@@ -170,8 +173,8 @@ def _single_jumps(cloud: Cloud, radius_m: float) -> list[Point]:
     return _points_from(cloud, radius_m, np.hstack([jumps, -jumps]), np.full(2 * jumps.shape[1], cloud.nominal.time_s))
 
 
-def _points_short_of(cloud: Cloud, radius_m: float, closest: Reach) -> list[Point]:
-    """The closest reach is on the edge of the box, which is improbable, so take the first collision on the way."""
+def _points_short_of(cloud: Cloud, radius_m: float, closest: LeastDistance) -> list[SearchPoint]:
+    """The least distance is on the edge of the box, which is improbable, so take the first collision on the way."""
     median = from_normals(cloud.laws, np.zeros((len(cloud.laws), 1)))
     y = median + (closest.y[:, None] - median) * _RETREATS
     found = cloud.local_approach(y, closest.time_s)
@@ -180,7 +183,7 @@ def _points_short_of(cloud: Cloud, radius_m: float, closest: Reach) -> list[Poin
 
 
 def _map_holds(radius_m: float, mapped: Surrogate, result: Run) -> bool:
-    """Check the Taylor map against the true dynamics: at typical hits, or at the closest reach if that misses."""
+    """Check the Taylor map against the true dynamics: at typical hits, or at the least distance if that misses."""
     if closest := result.out_of_reach:
         true_m = np.linalg.norm(mapped.true.relative(closest.y[:, None], closest.time_s)[:3])
         return bool(abs(true_m - closest.distance_m) < TOLERANCE * (closest.distance_m - radius_m))
@@ -209,32 +212,34 @@ def checked_run(cloud: Cloud, radius_m: float, seed: int, negligible: float) -> 
     would count them. If the two disagree, neither stands until a wider search or plain samples settle the matter.
     """
     first = precise_run(cloud, radius_m, seed)
-    misses_nothing = first.is_firm and first.sample.plain_size == first.sample.size
+    misses_nothing = first.is_precise and first.sample.plain_size == first.sample.size
     if misses_nothing or cloud.is_fast:
         return CheckedRun(first, "unchecked")
     if not all_normal(cloud.laws):
-        return CheckedRun(first, "not normal" if first.is_firm else "unchecked")
-    flux = flux_of(cloud, radius_m)
-    rate_pc = flux.count * (1 - flux.repeats)
+        return CheckedRun(first, "not normal" if first.is_precise else "unchecked")
+    rate = collision_rate(cloud, radius_m)
+    rate_pc = rate.count * (1 - rate.repeats)
     if _agrees(cloud, first, rate_pc):
         return CheckedRun(first, "agreed", rate_pc)
     both_negligible = max(rate_pc, sum(first.sample.probability())) < negligible
-    if both_negligible and (closest := reach(flux.cloud)).distance_m > radius_m:
+    if both_negligible and (closest := least_distance_in_box(rate.cloud)).distance_m > radius_m:
         return CheckedRun(first._replace(out_of_reach=closest), "unchecked")
 
-    starts = flux.entries.z[:, :FEW_SAMPLES], flux.entries.time_s[:FEW_SAMPLES]
+    starts = rate.entries.z[:, :FEW_SAMPLES], rate.entries.time_s[:FEW_SAMPLES]
     wider = run(cloud, radius_m, seed, PRECISION, starts=starts)
     if _agrees(cloud, wider, rate_pc):
         return CheckedRun(wider, "agreed wider", rate_pc)
     wider_pc = 0.0 if wider.out_of_reach else wider.sample.probability()[0]
-    if max(rate_pc, wider_pc) * _MOST_PLAIN_SAMPLES > FIRM_HITS:
+    if max(rate_pc, wider_pc) * _MOST_PLAIN_SAMPLES > PRECISE_HITS:
         used = surrogate_of(cloud)
         plain = _plain_sampler(used, radius_m, seed)
         counted = Run(plain.run(ROUGH, _affordable(used, _MOST_PLAIN_SAMPLES)), plain)
-        if counted.is_firm:
+        if counted.is_precise:
             pc, error = counted.sample.probability()
-            return CheckedRun(wider if wider.is_firm and abs(wider_pc - pc) <= error else counted, "counted", rate_pc)
-    confirmed = wider_pc and _agrees(cloud, first, wider_pc) and _unsampled_share(wider, flux) < PRECISION
+            return CheckedRun(
+                wider if wider.is_precise and abs(wider_pc - pc) <= error else counted, "counted", rate_pc
+            )
+    confirmed = wider_pc and _agrees(cloud, first, wider_pc) and _unsampled_share(wider, rate) < PRECISION
     return CheckedRun(wider, "confirmed" if confirmed else "unsettled", rate_pc)
 
 
@@ -243,13 +248,13 @@ def _agrees(cloud: Cloud, result: Run, other_pc: float) -> bool:
     if result.out_of_reach:
         return other_pc <= outside_probability(cloud) * (1 + ALLOWANCE)
     pc, error = result.sample.probability()
-    return result.is_firm and (pc - error) / (1 + ALLOWANCE) <= other_pc <= (pc + error) * (1 + ALLOWANCE)
+    return result.is_precise and (pc - error) / (1 + ALLOWANCE) <= other_pc <= (pc + error) * (1 + ALLOWANCE)
 
 
-def _unsampled_share(result: Run, flux: Flux) -> float:
+def _unsampled_share(result: Run, rate: CollisionRate) -> float:
     """The share of the rate's entries that truly collide, but whose weight is too great for them to be sampled."""
-    entries, sample = flux.entries, result.sample
-    weights = result.sampler.weights(_padded(flux.cloud, entries.z))
+    entries, sample = rate.entries, result.sample
+    weights = result.sampler.weights(_padded(rate.cloud, entries.z))
     unsampled = weights * _WELL_SAMPLED > sample.probability()[0] * sample.size
     return float(entries.weight @ (unsampled & (entries.visits > 0)))
 
@@ -259,7 +264,7 @@ class TailSamples(NamedTuple):
 
     distance_m: Array  # (samples,), rising
     weight: Array  # (samples,)
-    reach_m: tuple[float, float]  # The range in which they are dense. Sparser ones go on down to zero.
+    dense_range_m: tuple[float, float]  # The range in which they are dense. Sparser ones go on down to zero.
 
 
 def tail_samples(cloud: Cloud, low_m: float, high_m: float, floor: float = 1e-16) -> TailSamples:

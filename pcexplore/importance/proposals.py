@@ -10,7 +10,7 @@ from .. import progress
 from ..encounter.cloud import Cloud
 from ..encounter.collisions import padded_laws
 from ..inputs.laws import Law, all_normal, from_normals, to_normals
-from ..inputs.most_probable import Ellipse, Miss, Point, TruncatedNormal, leading_axes, transform_slopes
+from ..inputs.most_probable import Ellipse, Miss, SearchPoint, TruncatedNormal, leading_axes, transform_slopes
 from ..numerics import (
     CACHED_POINTS,
     FEW_SAMPLES,
@@ -22,7 +22,7 @@ from ..numerics import (
     TINY,
     Array,
 )
-from ..rate import LinearModels, flux_on
+from ..rate import LinearModels, rate_on_cloud
 
 # A region about one most probable collision, whose samples are placed straight inside the collision ball.
 
@@ -64,7 +64,7 @@ class Region:
     Only the efficiency depends on the solution for u: this density is exact whatever that is.
     """
 
-    def __init__(self, miss: Miss, laws: Sequence[Law], point: Point, radius: float) -> None:
+    def __init__(self, miss: Miss, laws: Sequence[Law], point: SearchPoint, radius: float) -> None:
         jacobian = point.jacobian * transform_slopes(laws, point.z[:, None])[:, 0]
         self._axes, self._laws = leading_axes(jacobian, laws)
         self._solver = _Solver(miss, self._laws, self._axes, point, radius)
@@ -113,7 +113,7 @@ class _Solver:
     The weak pull holds any direction of u that barely moves the miss. `axes` turn (u, w) into inputs.
     """
 
-    def __init__(self, miss: Miss, laws: Sequence[Law], axes: Array, point: Point, radius: float) -> None:
+    def __init__(self, miss: Miss, laws: Sequence[Law], axes: Array, point: SearchPoint, radius: float) -> None:
         self._miss, self._laws, self._axes, self._radius = miss, laws, axes, radius
         self._label, self._centre = point.label, (axes.T @ point.z)[:2]
         self._first_slopes = (point.jacobian @ axes[:, :2]).T[:, :, None]
@@ -215,10 +215,8 @@ class NormalMixture:
     """
 
     def __init__(self, laws: Sequence[Law], shares: Array, misses: Array, jacobians: Array, errors: Array) -> None:
-        shares, errors = (
-            np.outer([1 - _WIDE_SHARE, _WIDE_SHARE], shares).ravel(),
-            np.vstack([errors, _WIDENING * errors]),
-        )
+        shares = np.outer([1 - _WIDE_SHARE, _WIDE_SHARE], shares).ravel()
+        errors = np.vstack([errors, _WIDENING * errors])
         misses, jacobians = np.vstack([misses, misses]), np.vstack([jacobians, jacobians])
         self._laws, self._shares, self._normal = laws, shares / shares.sum(), all_normal(laws)
         self._first_shares = self._shares
@@ -295,17 +293,17 @@ def along_window(cloud: Cloud, radius_m: float) -> NormalMixture | None:
     measurement's error is a share of the radius, plus the motion over the span of time that the component stands for,
     plus what the linear model leaves out.
     """
-    flux, laws = flux_on(cloud, radius_m), padded_laws(cloud)
-    mass = flux.rate * flux.spans_s
-    mass[0] += flux.at_start
+    rate, laws = rate_on_cloud(cloud, radius_m), padded_laws(cloud)
+    mass = rate.per_second * rate.spans_s
+    mass[0] += rate.at_start
     used = np.flatnonzero(mass > np.exp(-(NEGLIGIBLE_DEVIATIONS**2) / 2) * mass.sum())
     if not used.size:
         return None
-    models = flux.models.rows(used)
+    models = rate.models.rows(used)
     jacobians = models.sizes_m[..., None] * models.directions
     jacobians = np.pad(jacobians, ((0, 0), (0, 0), (0, len(laws) - len(cloud.laws))))
-    travel = _velocity_moment(models) * flux.spans_s[used, None, None] ** 2
-    errors = _BALL_VARIANCE * (radius_m**2 * np.eye(3) + travel) + _bend(models, cloud)
+    travel = _velocity_moment(models) * rate.spans_s[used, None, None] ** 2
+    errors = _BALL_VARIANCE * (radius_m**2 * np.eye(3) + travel) + _model_error_moment(models, cloud)
     return NormalMixture(laws, mass[used], models.mean_m, jacobians, errors)
 
 
@@ -316,7 +314,7 @@ def _velocity_moment(models: LinearModels) -> Array:
     return mean @ mean.mT + free @ free.mT
 
 
-def _bend(models: LinearModels, cloud: Cloud) -> Array:
+def _model_error_moment(models: LinearModels, cloud: Cloud) -> Array:
     """E[e eᵀ] at each time for the model's error e in position, over the inputs that it says do not move it."""
     free = np.random.default_rng(0).standard_normal((len(cloud.laws), FEW_SAMPLES))
     idle = free - models.directions.mT @ models.directions @ free

@@ -18,7 +18,7 @@ from scipy import special
 
 from .. import progress
 from ..inputs.laws import Law, from_normals
-from ..inputs.most_probable import Ellipse, Miss, Point
+from ..inputs.most_probable import Ellipse, Miss, SearchPoint
 from ..inputs.quadrature import RandomNets
 from ..numerics import FEW_STEPS, NEGLIGIBLE_DEVIATIONS, Array
 from .proposals import FIRST_SHARES, NormalMixture, Region, credibility
@@ -106,7 +106,9 @@ class Sampler:
         """The share of a pilot's samples that fall in the ball."""
         return self._pilot().place.size / _PILOT
 
-    def cover(self, miss: Miss, points: Sequence[Point], normals: NormalMixture | None, most_regions: int) -> None:
+    def cover(
+        self, miss: Miss, points: Sequence[SearchPoint], normals: NormalMixture | None, most_regions: int
+    ) -> None:
         """Add a normal mixture, and regions about these colliding points, and fit the whole to a few pilots."""
         if not (points or normals):
             return
@@ -122,7 +124,7 @@ class Sampler:
         """The weights that these inputs would have, if they were sampled."""
         return 1 / (self._shares @ self._ratios(z, np.full(z.shape[1], -1), {}))
 
-    def _add_regions(self, miss: Miss, points: Sequence[Point], most_regions: int) -> None:
+    def _add_regions(self, miss: Miss, points: Sequence[SearchPoint], most_regions: int) -> None:
         """Add one at each colliding point that is probable enough, and that earlier regions do not cover."""
         points = sorted(points, key=lambda point: point.z @ point.z)
         farthest = points[0].z @ points[0].z + NEGLIGIBLE_DEVIATIONS**2

@@ -46,7 +46,7 @@ def _lobatto_rule() -> tuple[Array, Array]:
 _PLACES, _SHARES = _lobatto_rule()
 
 
-def rule(pdf: Function, starts: Array, ends: Array) -> tuple[Array, Array]:
+def panel_rule(pdf: Function, starts: Array, ends: Array) -> tuple[Array, Array]:
     """Points and weights for ∫ pdf·h from each start to its end, with shape (panels, nodes). Poles count as zero."""
     points = np.outer(starts, 1 - _PLACES) + np.outer(ends, _PLACES)
     if not points.size:
@@ -58,10 +58,10 @@ def rule(pdf: Function, starts: Array, ends: Array) -> tuple[Array, Array]:
 
 def _mass(pdf: Function, starts: Array, ends: Array) -> Array:
     """∫ pdf from each start to its end."""
-    return rule(pdf, starts, ends)[1].sum(axis=1)
+    return panel_rule(pdf, starts, ends)[1].sum(axis=1)
 
 
-def refined(pdf: Function, edges: Array, most: int = _MAX_PANELS) -> tuple[Array, Array]:
+def refined_panels(pdf: Function, edges: Array, most: int = _MAX_PANELS) -> tuple[Array, Array]:
     """Halve each panel until its halves add up to it, or there are `most`. Returns the edges and the panels' errors."""
     masses = _mass(pdf, edges[:-1], edges[1:])
     errors, unsettled = np.zeros(masses.size), np.arange(masses.size)
@@ -105,7 +105,7 @@ class Panels:
 
     def __init__(self, pdf: Function, edges: Array, errors: Array) -> None:
         self.pdf, self.edges, self.errors = pdf, edges, errors
-        self.points, self.weights = rule(pdf, edges[:-1], edges[1:])
+        self.points, self.weights = panel_rule(pdf, edges[:-1], edges[1:])
 
     @classmethod
     def cover(cls, pdf: Function, support: tuple[float, float], anchors: Array) -> Self:
@@ -113,7 +113,7 @@ class Panels:
         span = anchors[-1] - anchors[0]
         lower = cls._outwards(pdf, anchors[0], support[0], span)
         upper = cls._outwards(pdf, anchors[-1], support[1], span)
-        edges, errors = refined(pdf, np.concatenate([lower[::-1], anchors, upper]))
+        edges, errors = refined_panels(pdf, np.concatenate([lower[::-1], anchors, upper]))
         # The last sliver at a bound is not refined, as the density may have a pole there.
         edges = np.concatenate([support[:1], edges, support[1:]])
         slivers = np.isfinite(support).astype(int)
@@ -204,8 +204,8 @@ class Panels:
         after = np.cumsum(whole[:, ::-1], axis=1)[:, ::-1][:, panel + 2]
         unknown = np.where(np.isnan(x), np.nan, 0)
         return (
-            before + sums(*rule(self.pdf, self.edges[panel], x)) + unknown,
-            after + sums(*rule(self.pdf, x, self.edges[panel + 1])) + unknown,
+            before + sums(*panel_rule(self.pdf, self.edges[panel], x)) + unknown,
+            after + sums(*panel_rule(self.pdf, x, self.edges[panel + 1])) + unknown,
         )
 
     def masses(self, x: Array) -> tuple[Array, Array]:

@@ -40,7 +40,7 @@ class Miss(NamedTuple):
     steps: float | Array = STEP  # For each input, a step over which the miss is nearly linear.
 
 
-class Point(NamedTuple):
+class SearchPoint(NamedTuple):
     """Where one start of the search ended."""
 
     z: Array  # (inputs,), as standard normals
@@ -125,7 +125,7 @@ def _shortest_step(miss: Array, jacobians: Array) -> Array:
 
 def most_probable_points(
     miss: Miss, laws: Sequence[Law], z: Array, labels: Array, radius: float | Array, iterations: int = 40
-) -> tuple[list[Point], Array]:
+) -> tuple[list[SearchPoint], Array]:
     """Minimise |z|² subject to |miss| ≤ radius by a damped Gauss-Newton method, from each column of `z`.
 
     Each step pulls towards the origin, and goes from there by the shortest way into the linearised ball.
@@ -133,7 +133,7 @@ def most_probable_points(
     """
     z, labels = z.T.copy(), labels.astype(float)
     radii = np.broadcast_to(radius, len(z))
-    ended: dict[int, Point] = {}
+    ended: dict[int, SearchPoint] = {}
     inside = np.zeros(len(z), dtype=bool)
     active = np.arange(len(z))
     longest = _LONGEST_NORMAL_STEP if all_normal(laws) else _LONGEST_OTHER_STEP
@@ -141,7 +141,7 @@ def most_probable_points(
         progress.tick()
         values, jacobians, labels[active] = linearise(miss, from_normals(laws, z[active].T), labels[active])
         for i, jacobian in zip(active.tolist(), jacobians, strict=True):
-            ended[i] = Point(z[i].copy(), labels[i], jacobian)
+            ended[i] = SearchPoint(z[i].copy(), labels[i], jacobian)
         # The search ends on the sphere itself, so a point that is just outside counts as inside.
         inside[active] = np.linalg.norm(values, axis=1) < (1 + PRECISION) * radii[active]
         usable = np.isfinite(jacobians).all(axis=(1, 2)) & np.isfinite(values).all(axis=1)

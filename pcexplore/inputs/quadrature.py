@@ -153,7 +153,7 @@ def _scramble(dimensions: int, rng: np.random.Generator) -> tuple[Array, Array]:
 def scrambled_net(dimensions: int, count: int) -> Array:
     """Fixed scrambled points, with shape (dimensions, count). Do not change them.
 
-    Unlike those of `net`, they do not all lie at the same place in their cells, so their errors tend to cancel.
+    Unlike those of `sobol_net`, they do not all lie at the same place in their cells, so their errors tend to cancel.
     """
     return _points(*_scramble(dimensions, np.random.default_rng(0)), 0, count)[:, 0]
 

@@ -18,7 +18,7 @@ from ..encounter.cloud import cloud_of
 from ..numerics import Array
 from ..scenario.model import Scenario, require_scenario
 from . import akella, importance, moments, monte_carlo, rate
-from .estimate import Estimate, Settings, Verdict, finished, not_applicable
+from .estimate import Estimate, Settings, Verdict, not_applicable, with_cost_and_notes
 from .input_notes import input_notes
 
 
@@ -146,7 +146,7 @@ def run(scenario: Scenario, method: str, settings: Settings) -> Estimate:
             return not_applicable(method, error)
 
     estimate, costs = progress.timed(compute)
-    return finished(estimate, sum(costs.values()), partial(input_notes, scenario))
+    return with_cost_and_notes(estimate, sum(costs.values()), partial(input_notes, scenario))
 
 
 def _certain(scenario: Scenario, method: str) -> Estimate:

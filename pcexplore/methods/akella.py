@@ -30,9 +30,8 @@ def from_relative(position_m: Array, velocity_mps: Array, covariance_m2: Array, 
     """Pc for any number of conjunctions: relative states (..., 3) and summed position covariances (..., 3, 3)."""
     plane = plane_normal_to(velocity_mps)
     mean = np.einsum("...ij,...j->...i", plane, position_m)
-    return linearised.normal_mass(
-        *linearised.principal(mean, plane @ covariance_m2 @ np.swapaxes(plane, -1, -2)), radius_m
-    )
+    means, deviations = linearised.along_principal_axes(mean, plane @ covariance_m2 @ plane.mT)
+    return linearised.normal_mass(means, deviations, radius_m)
 
 
 def linear_pc(laws: Sequence[Law], miss: LinearMiss, radius_m: float | Array) -> Array:

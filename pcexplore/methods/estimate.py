@@ -165,7 +165,7 @@ def not_applicable(method: str, error: Exception) -> Estimate:
     return Estimate(method, None, lambda: Verdict(False, (sentence(error),)))
 
 
-def finished(estimate: Estimate, seconds: float, input_notes: Callable[[], tuple[str, ...]]) -> Estimate:
+def with_cost_and_notes(estimate: Estimate, seconds: float, input_notes: Callable[[], tuple[str, ...]]) -> Estimate:
     """A method's estimate, with its cost and the notes on its input."""
     return replace(estimate, seconds=seconds, _input_notes=input_notes)
 

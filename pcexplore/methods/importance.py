@@ -6,9 +6,10 @@ import numpy as np
 from scipy import special
 
 from ..encounter.cloud import Cloud, cloud_of
-from ..encounter.collisions import BOX_DEVIATIONS, most_probable_collisions, outside_probability
+from ..encounter.collisions import most_probable_collisions
 from ..encounter.integrated import surrogate_of
 from ..importance import ROUGH, CheckedRun, Outcome, checked_run, inputs_of, precise_run, run, tail_samples
+from ..importance.least_distance import BOX_DEVIATIONS, outside_probability
 from ..importance.sampler import Sample
 from ..inputs.laws import all_normal
 from ..inputs.most_probable import MAX_DEVIATIONS
@@ -117,4 +118,4 @@ def against_radius(scenario: Scenario, settings: Settings, radii_m: Array) -> Ar
     """Pc at rising radii, to about 5%, or NaN where it is out of reach."""
     tail = tail_samples(cloud_of(scenario), radii_m[0], radii_m[-1])
     totals = np.append(0, np.cumsum(tail.weight))[np.searchsorted(tail.distance_m, radii_m)]
-    return np.where((radii_m >= tail.reach_m[0]) & (totals > 0), np.minimum(totals, 1), np.nan)
+    return np.where((radii_m >= tail.dense_range_m[0]) & (totals > 0), np.minimum(totals, 1), np.nan)

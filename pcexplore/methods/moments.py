@@ -10,10 +10,10 @@ import numpy as np
 from .. import progress, steps, tilt
 from ..checks import MOMENT_COUNTS, NotApplicable, is_probability
 from ..density import auto, reconstruct
-from ..density.auto import Mixture, by_approach
 from ..density.base import Density
 from ..density.ladder import Ladder, Rung, cdf_error
 from ..density.linearised import Linearised
+from ..density.mixture import Mixture, by_approach
 from ..density.moments import Moments, Quantity, possible_count
 from ..density.tilted import Nodes
 from ..encounter.cloud import Cloud, cloud_of
@@ -221,7 +221,7 @@ def _paper_remarks(density: Density) -> list[str]:
 def map_faults(scenario: Scenario, settings: Settings) -> list[str]:
     """Sentences on how the Taylor map differs from the true dynamics."""
     cloud = cloud_of(scenario)
-    y, followed, _ = verdict.typical(cloud)
+    y, followed, _ = verdict.typical_approaches(cloud)
     mapped_m = np.sqrt(np.maximum(squared_distance(cloud, settings.order, settings.truncate)(y), 0))
     error_m = verdict.percentile_95(np.abs(mapped_m - followed.distance_m))
     faults = []

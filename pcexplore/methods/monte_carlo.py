@@ -21,7 +21,7 @@ from ..orbits.dynamics import TWO_BODY
 from ..progress import THREADS, in_order
 from ..scenario.model import Scenario
 from . import verdict
-from .estimate import Estimate, Settings, Verdict, binomial_interval, finished, lost_notes
+from .estimate import Estimate, Settings, Verdict, binomial_interval, lost_notes, with_cost_and_notes
 from .input_notes import input_notes
 from .moments import map_faults, squared_distance
 
@@ -29,8 +29,6 @@ from .moments import map_faults, squared_distance
 _BRIEF_CHUNK, _SLOW_CHUNK = 2**14, 2**12
 _WORTH_COMPILING = 2**21  # With fewer samples, compiling the polynomial takes longer than it saves.
 _MOST_COMPILED_TERMS = 2000  # This many take half a second to compile.
-
-
 _MERGED = 2**18  # Small chunks are joined up to this size, since each one costs a search.
 
 
@@ -204,4 +202,4 @@ class LiveRun:
         tally = self.tally
         counts = Counts(tally.count, int(tally.below(scenario.radius_m**2)), int(tally.below(0.0)), tally.lost)
         found = _from_counts(self.method, scenario, self._settings, counts)
-        return finished(found, self.seconds, partial(input_notes, scenario))
+        return with_cost_and_notes(found, self.seconds, partial(input_notes, scenario))

@@ -66,7 +66,7 @@ def _comparison(pc: float, expected: float) -> str:
 
 
 @lru_cache(maxsize=8)
-def typical(cloud: Cloud) -> tuple[Array, Approach, Approach]:
+def typical_approaches(cloud: Cloud) -> tuple[Array, Approach, Approach]:
     """Typical inputs, the approach of each that continues the nominal one, and its closest in the whole window."""
     y, cloud = typical_inputs(cloud.laws, MANY_SAMPLES), surrogate_of(cloud)
     return y, cloud.local_approach(y, cloud.nominal.time_s), cloud.closest_approach(y)
@@ -87,7 +87,7 @@ def plane_faults(scenario: Scenario) -> list[str]:
         )
         return [slow, *other_approach(scenario)]
 
-    y, followed, _ = typical(cloud)
+    y, followed, _ = typical_approaches(cloud)
     linear_m = position + (jacobian @ y).T  # (samples, 3)
     distance_error_m = np.abs(np.linalg.norm(np.cross(linear_m, direction), axis=1) - followed.distance_m)
     position_error_m = np.linalg.norm(np.cross(followed.position_m.T - linear_m, direction), axis=1)
@@ -101,7 +101,7 @@ def plane_faults(scenario: Scenario) -> list[str]:
 def other_approach(scenario: Scenario) -> list[str]:
     """A sentence on any collisions at another approach, which a method that follows the nominal one cannot see."""
     cloud = cloud_of(scenario)
-    _, followed, closest = typical(cloud)
+    _, followed, closest = typical_approaches(cloud)
     share = np.mean(closest.distance_m < 0.99 * followed.distance_m)  # The same approach differs only by rounding.
     if share > 2 * PRECISION:
         return [f"For {share:.0%} of the samples, the least distance is at another approach than the nominal one."]

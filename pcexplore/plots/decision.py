@@ -23,7 +23,7 @@ from ..orbits.kepler import period_s
 from ..scenario.burn import burn_time_s
 from ..scenario.model import Scenario, require_scenario
 from . import style
-from .style import Chart, label, probability_text, titled
+from .style import Chart, label, probability_text, with_remark
 
 # Pc against the size of the uncertainty.
 #
@@ -86,11 +86,11 @@ class Sweep(NamedTuple):
     """A scenario's Pc at other scales."""
 
     scenario: Scenario
-    own_pc: float  # This is the true Pc at the scenario's scale, or NaN if it is not firm.
+    own_pc: float  # This is the true Pc at the scenario's scale, or NaN if it is not reliable.
     scales: Array
     sampled: Array
     plane: MaximumPc | None  # It is None where 2D does not apply.
-    peak: tuple[float, float] | None  # These are its scale and its Pc, if they are firm.
+    peak: tuple[float, float] | None  # These are its scale and its Pc, if they are reliable.
     plane_holds: bool
 
 
@@ -104,24 +104,24 @@ def dilution_sweep(scenario: Scenario) -> Sweep:
         return Sweep(scenario, own_pc, np.empty(0), np.empty(0), None, None, False)
     guess = plane.scale if plane and plane.pc < CERTAIN else scenario.scale
     scales, sampled = _sampled_curve(scenario, guess)
-    firm = np.nan_to_num(sampled)
-    best = int(firm.argmax())
-    if plane and firm[best]:
+    reliable = np.nan_to_num(sampled)
+    best = int(reliable.argmax())
+    if plane and reliable[best]:
         flat = akella.plane_curve(scenario, scales)
-        matters = (np.fmax(flat, firm) > _MATTERS * firm[best]) & np.isfinite(sampled)
-        if np.allclose(flat[matters], firm[matters], rtol=TOLERANCE + ALLOWANCE, atol=0):
+        matters = (np.fmax(flat, reliable) > _MATTERS * reliable[best]) & np.isfinite(sampled)
+        if np.allclose(flat[matters], reliable[matters], rtol=TOLERANCE + ALLOWANCE, atol=0):
             return Sweep(scenario, own_pc, scales, sampled, plane, (plane.scale, plane.pc), True)
-    # A peak needs a firm, lower Pc on each side.
+    # A peak needs a reliable, lower Pc on each side.
     sides = sampled[:best], sampled[best + 1 :]
-    is_peak = firm[best] > CERTAIN or all(np.isfinite(side).any() for side in sides)
-    peak = max((own_pc if own_pc > 0 else 0, scenario.scale), (firm[best], scales[best]))[::-1]
-    return Sweep(scenario, own_pc, scales, sampled, plane, peak if is_peak and firm[best] else None, False)
+    is_peak = reliable[best] > CERTAIN or all(np.isfinite(side).any() for side in sides)
+    peak = max((own_pc if own_pc > 0 else 0, scenario.scale), (reliable[best], scales[best]))[::-1]
+    return Sweep(scenario, own_pc, scales, sampled, plane, peak if is_peak and reliable[best] else None, False)
 
 
 def _factor(value: float, exact: bool) -> str:
     """Samples place a flat peak only roughly."""
     rounded = float(f"{value:.2g}" if exact or value < 2 else f"{value:.1g}")
-    return f"{'' if exact else 'about '}{style.brief(rounded)}"
+    return f"{'' if exact else 'about '}{style.short_number(rounded)}"
 
 
 def dilution_remark(found: Sweep) -> str:
@@ -147,9 +147,9 @@ def dilution_remark(found: Sweep) -> str:
 
 
 def _curves(found: Sweep, low: float, high: float) -> list[style.Trace]:
-    firm, truth, look = found.sampled > 0, METHODS[TRUTH], METHODS["akella"]
+    reliable, truth, look = found.sampled > 0, METHODS[TRUTH], METHODS["akella"]
     mode = "markers" if found.plane_holds else "lines+markers"
-    traces = [style.dots(truth.title, found.scales[firm], found.sampled[firm], truth.colour, 6, mode=mode)]
+    traces = [style.dots(truth.title, found.scales[reliable], found.sampled[reliable], truth.colour, 6, mode=mode)]
     if found.plane:
         scales = np.geomspace(low, high, 161)
         flat = np.maximum(akella.plane_curve(found.scenario, scales), TINY)
@@ -208,7 +208,7 @@ def pc_against_scale(scenario: Scenario) -> go.Figure:
     'This case is not diluted: Pc peaks at about 2.3e-04, with errors 1.5 times larger.'
     """
     found = dilution_sweep(scenario)
-    return titled(draw_dilution(found).figure(), dilution_remark(found))
+    return with_remark(draw_dilution(found).figure(), dilution_remark(found))
 
 
 # Pc against the time and size of a burn.
@@ -275,7 +275,7 @@ def burn_map(
     x_title = f"Time of the burn, in orbits before closest approach (one orbit is {orbit_s / 60:,.0f} min)"
     x = style.axis(x_title, ends=(orbits[-1], 0), dtick=0.5 if orbits[-1] <= 6 else None)
     y = style.axis(f"Burn along the track ({unit})", ends=per_mps * delta_v[[0, -1]], zeroline=False)
-    return style.titled(style.figure(traces, x, y, height=460, showlegend=True), remark)
+    return style.with_remark(style.figure(traces, x, y, height=460, showlegend=True), remark)
 
 
 def _heatmap(pc: Array, floor: float, target: float, unit: str, doubtful: bool) -> style.Trace:
@@ -471,4 +471,4 @@ def pc_history(scenarios: Iterable[Scenario], threshold: float = 1e-4) -> go.Fig
     figure = style.figure(traces, x, y, height=540, **lower)
     event = f"event {events[0]}" if events else "this event"
     diluted = " Where one is diluted, better tracking could raise Pc." * bool(all_of.diluted.any())
-    return style.titled(figure, f"Each point is a message about {event}.{diluted}")
+    return style.with_remark(figure, f"Each point is a message about {event}.{diluted}")

@@ -28,7 +28,7 @@ from ..orbits.dynamics import propagate
 from ..orbits.kepler import plane_normal_to
 from ..scenario.model import Scenario, require_scenario
 from . import style
-from .style import COLOURS, Chart, Trace, time_unit, titled
+from .style import COLOURS, Chart, Trace, time_unit, with_remark
 
 # The cloud in the encounter plane, which is normal to the relative velocity, and the joint density of two quantities.
 #
@@ -132,7 +132,7 @@ def _doubts(contours: Contours) -> list[dict[str, Any]]:
     """A short caption, with the reasons on hover."""
     if not contours.warnings:
         return []
-    gist = style.alarm("Doubtful contours") if contours.lines_m else "No contours"
+    gist = style.failure_line("Doubtful contours") if contours.lines_m else "No contours"
     reasons = style.wrapped("\n".join(contours.warnings), style.PHONE_LETTERS)
     corner = {"xref": "paper", "yref": "paper", "x": 0, "y": 1, "xanchor": "left", "yanchor": "top"}
     return [style.label(f"{gist} (point here for the reason)", hovertext=reasons, **corner)]
@@ -173,7 +173,7 @@ def draw_plane(
     near = -2 * radius_m, 2 * radius_m  # The disc fills half of its close-up.
     box = {"constrain": "domain", "showline": True, "mirror": True, "linecolor": style.COLLISION, "showgrid": False}
     marks = [-radius_m, 0, radius_m]
-    ticks = {"tickvals": marks, "ticktext": [style.brief(mark) for mark in marks]}
+    ticks = {"tickvals": marks, "ticktext": [style.short_number(mark) for mark in marks]}
     return style.chart(
         [*cloud, enlarged, *close_up],
         x | {"domain": [0, 0.7]},
@@ -414,4 +414,4 @@ def distance_against_time(scenario: Scenario) -> go.Figure:
     'Time from closest approach (min)'
     """
     chart, remark = draw_distances(require_scenario(scenario))
-    return titled(chart.figure(), remark)
+    return with_remark(chart.figure(), remark)

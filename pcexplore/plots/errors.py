@@ -12,7 +12,7 @@ import numpy as np
 import plotly.graph_objects as go
 
 from ..batch.compare import Comparison
-from ..batch.jobs import TILTED, Record
+from ..batch.jobs import TILTED, JobRecord
 from ..checks import WrongType, choice, lead_text
 from ..density.base import Density
 from ..methods import METHODS, TRUTH, Method, in_page_order
@@ -54,7 +54,7 @@ def pc_against_radius(
     `truth` is Pc at `radius_m`, `sampling` is Monte Carlo's 95% interval, and `bounds` is what the moments allow.
     Values that are no probability leave gaps.
     """
-    mark = f"{style.brief(radius_m)} m"
+    mark = f"{style.short_number(radius_m)} m"
     if truth is not None and truth < NEGLIGIBLE:
         mark = f"Pc is negligible at {mark}"
         truth = truth if truth > OUT_OF_REACH**2 else None  # So many decades would leave nothing to read.
@@ -111,7 +111,7 @@ def _spelt_out(ratio: float) -> str:
         return "There is no result to compare."
     if ratio < NEGLIGIBLE:
         return f"Pc comes out {'negative' if ratio < 0 else 'negligible beside the true Pc'}."
-    return f"Pc is {style.brief(ratio)} times the true Pc."
+    return f"Pc is {style.short_number(ratio)} times the true Pc."
 
 
 def error_map(
@@ -146,7 +146,7 @@ def error_map(
         style.axis(
             title,
             tickvals=list(range(len(values))),
-            ticktext=[style.brief(value, 6) for value in values],
+            ticktext=[style.short_number(value, 6) for value in values],
             showgrid=False,
             zeroline=False,
             fixedrange=True,
@@ -168,19 +168,19 @@ _ERROR_TICKS = {0.001: "0.1%", 0.01: "1%", 0.03: "3%", 0.1: "10%", 0.3: "30%", 1
 _DASHES = ("solid", "dash", "dot", "dashdot")
 
 
-def _methods(records: Sequence[Record]) -> list[Method]:
+def _methods(records: Sequence[JobRecord]) -> list[Method]:
     """Those with results in the records. "tilted" is the moment method again, tilted to the radius."""
     tilted = replace(METHODS["moments"], name=TILTED, title="Tilted moments", colour=style.REFERENCE, marker="star")
     present = {name for entry in records for name in entry.get("results", {})}
     return sorted((one for one in (*in_page_order(), tilted) if one.name in present), key=lambda one: one.rank)
 
 
-def _compared(records: Sequence[Record], truth: str) -> list[Method]:
+def _compared(records: Sequence[JobRecord], truth: str) -> list[Method]:
     choice("truth", truth, METHODS)
     return [method for method in _methods(records) if method.name not in (truth, TRUTH, "mc")]
 
 
-def _pcs(records: Sequence[Record], method: str) -> Array:
+def _pcs(records: Sequence[JobRecord], method: str) -> Array:
     """A method's Pc in each record, or NaN."""
     results = [entry.get("results", {}).get(method) for entry in records]
     return np.array([result["pc"] if result else None for result in results], dtype=float)
@@ -193,11 +193,11 @@ def _lead(seconds: float) -> str:
     return f"{count} {unit}{'' if count == '1' else 's'}"
 
 
-def _case(entry: Record) -> str:
+def _case(entry: JobRecord) -> str:
     return style.text(f"{entry['source']}, {_lead(entry['lead_s'])}, {entry['uncertainty']} × {entry['scale']:g}")
 
 
-def predicted_against_true(records: Sequence[Record], truth: str = "mc") -> go.Figure:
+def predicted_against_true(records: Sequence[JobRecord], truth: str = "mc") -> go.Figure:
     """Each method's Pc against the true one, where that is above 1e-12.
 
     Predictions that are too small to show, zero included, sit on the bottom edge.
@@ -229,7 +229,7 @@ def predicted_against_true(records: Sequence[Record], truth: str = "mc") -> go.F
     return style.figure(traces, x, style.axis("Predicted Pc", True, ends), height=460)
 
 
-def error_by_case(records: Sequence[Record], truth: str = "mc") -> go.Figure:
+def error_by_case(records: Sequence[JobRecord], truth: str = "mc") -> go.Figure:
     """Each method's mean squared error of Pc, by uncertainty distribution and lead time.
 
     Parameters
@@ -260,7 +260,7 @@ def error_by_case(records: Sequence[Record], truth: str = "mc") -> go.Figure:
     return style.figure(traces, x, style.axis("Mean squared error of Pc", True, dtick=2))
 
 
-def run_times(records: Sequence[Record]) -> go.Figure:
+def run_times(records: Sequence[JobRecord]) -> go.Figure:
     """The seconds that one scenario takes, by method and lead time.
 
     Parameters

@@ -22,7 +22,7 @@ from ..orbits.kepler import MU, period_s
 from ..scenario.model import Scenario, require_scenario
 from . import style
 from .encounter import PARTED, Passes, sample_passes
-from .style import ROOM, length_text, time_text, titled
+from .style import ROOM, length_text, time_text, with_remark
 
 _SHOWN = 0.99  # A view must hold this share of the typical samples.
 _EXACT_M = 1e-6  # A smaller cloud is rounding noise, and gets a view as large as the radius.
@@ -228,7 +228,7 @@ def film_of(scenario: Scenario) -> Film:
     return film(cloud_of(scenario), scenario.radius_m, sample_passes(scenario, _SAMPLES))
 
 
-def census(samples: Passes) -> str:
+def collision_caption(samples: Passes) -> str:
     """How many of the typical samples collide, and how many collisions were added to them."""
     typical, hits = samples.collides.size - samples.added, np.count_nonzero(samples.collides) - samples.added
     counted = f"{hits or 'None'} of {typical} samples {'collide' if hits > 1 else 'collides'}"
@@ -398,4 +398,4 @@ def encounter_in_motion(scenario: Scenario) -> go.Figure:
         **_controls(list(map(str, kept)), [time_text(shown.times_s[k]) for k in kept], kept.index(shown.climax)),
     )
     figure.frames = frames
-    return titled(figure, census(shown.samples)).update_layout(margin={"t": 84})
+    return with_remark(figure, collision_caption(shown.samples)).update_layout(margin={"t": 84})

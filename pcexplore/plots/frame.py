@@ -24,11 +24,11 @@ OUT_OF_REACH = 1e-30  # A smaller probability is not worth the decades that it w
 INSIDE = 4  # A logarithmic axis starts this many times below the threshold, so that the region has some width.
 _LEVELS = (np.arange(4000) + 0.5) / 4000  # Quantiles at these levels replace samples, and give a smooth histogram.
 _MOST_BINS = 64  # The eye cannot tell more apart.
-_FIRM_COUNT = 8  # A bin with fewer samples is too noisy to set the height of the plot.
+_FEWEST_IN_BIN = 8  # A bin with fewer samples is too noisy to set the height of the plot.
 _DWARFING = 4  # Beside a peak this many times as high, a shape is too flat to judge.
 
 
-class Region(NamedTuple):
+class ShadedRegion(NamedTuple):
     """The values whose probability is wanted. One of its ends is the `threshold`."""
 
     name: str
@@ -65,7 +65,7 @@ class Frame:
 
     x_title: str
     y_title: str
-    region: Region | None = None
+    region: ShadedRegion | None = None
     axes: str = "linear"
     root: bool = False
 
@@ -81,9 +81,9 @@ class Frame:
         return 2 * x * pdf(x**2) if self.root else pdf(x)
 
 
-def collision_region(radius_m: float) -> Region:
+def collision_region(radius_m: float) -> ShadedRegion:
     """The values of D² (m²) that are a collision."""
-    return Region("Collision region", 0.0, radius_m**2, "Pc")
+    return ShadedRegion("Collision region", 0.0, radius_m**2, "Pc")
 
 
 def distance_frame(radius_m: float, root: bool, axes: str) -> Frame:
@@ -98,9 +98,9 @@ def plain_frame(density: Density, label: str, threshold: float | None, axes: str
     region = None
     if threshold is not None:
         threshold = number("threshold", threshold)
-        region = Region("Below threshold", -math.inf, threshold)
+        region = ShadedRegion("Below threshold", -math.inf, threshold)
         if (moments := density.aimed.moments) and moments.rate < 0:
-            region = Region("Above threshold", threshold, math.inf)
+            region = ShadedRegion("Above threshold", threshold, math.inf)
     return Frame(style.text(label), "Probability density", region, choice("axes", axes, AXES))
 
 
@@ -153,7 +153,7 @@ def _ends(frame: Frame, typical: Array) -> tuple[float, float]:
     return 0.0 if typical[0] >= 0 and low < span / 2 else low - ROOM * span, high + ROOM * span
 
 
-def _visible_share(region: Region, typical: Array, tilted: Moments | None) -> float:
+def _visible_share(region: ShadedRegion, typical: Array, tilted: Moments | None) -> float:
     """The region's share of the probability: under a tilt, of that up to the mean of g."""
     if not tilted:
         return region.share(typical)
@@ -197,7 +197,7 @@ def _through(low: float, high: float, mark: float, bins: int) -> Array:
 def _heights(frame: Frame, typical: Array, edges: Array, tilted: Moments | None) -> Array:
     """Roughly the density in each bin, or zero where the typical values are too few to tell."""
     counts = np.diff(np.searchsorted(typical, frame.original(edges)))
-    heights = np.where(counts >= min(_FIRM_COUNT, counts.max()), counts / np.diff(edges) / typical.size, 0)
+    heights = np.where(counts >= min(_FEWEST_IN_BIN, counts.max()), counts / np.diff(edges) / typical.size, 0)
     if tilted:  # Undo the tilt, by f = g·exp(λx + log_mass).
         exponents = tilted.rate * frame.original((edges[1:] + edges[:-1]) / 2) + tilted.log_mass
         heights *= np.exp(np.where(heights > 0, exponents, 0))

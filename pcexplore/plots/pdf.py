@@ -18,14 +18,14 @@ from ..importance import tail_samples
 from ..methods import TRUTH, akella, probability
 from ..methods.estimate import Settings
 from ..methods.monte_carlo import LiveRun, Tally
-from ..numerics import ENOUGH_HITS, FIRM_HITS, NEGLIGIBLE, TOLERANCE, Array
+from ..numerics import ENOUGH_HITS, NEGLIGIBLE, PRECISE_HITS, TOLERANCE, Array
 from ..scenario.model import Scenario
 from . import style
 from .frame import (
     INSIDE,
     OUT_OF_REACH,
     Frame,
-    Region,
+    ShadedRegion,
     Window,
     choose_window,
     collision_region,
@@ -42,7 +42,7 @@ _UNDER_CAPTION = 0, 0.92  # The axes take this share of the height, so that no l
 _PLAIN_ENOUGH = 0.05  # Beyond this share of the probability, plain samples fill a histogram.
 
 
-class Weighted(NamedTuple):
+class WeightedSamples(NamedTuple):
     """Samples whose weights in any bin below `limit` add up to that bin's probability."""
 
     values: Array
@@ -54,12 +54,12 @@ class Samples(NamedTuple):
     """What a density is compared with."""
 
     plain: Tally | None = None  # These are Monte Carlo's, on the true dynamics.
-    weighted: Weighted | None = None  # These are importance sampling's, for where plain samples run out.
+    weighted: WeightedSamples | None = None  # These are importance sampling's, for where plain samples run out.
     taylor: Tally | None = None  # These are Monte Carlo's, on the Taylor map.
     probability: float | None = None  # This is the region's, if it is firmly known.
 
     @classmethod
-    def of(cls, samples: ArrayLike | None, region: Region | None) -> Samples:
+    def of(cls, samples: ArrayLike | None, region: ShadedRegion | None) -> Samples:
         """From a user's samples, which give the region's probability if enough of them lie in it."""
         if samples is None:
             return cls()
@@ -81,9 +81,9 @@ def _outline(edges: Array, heights: Array) -> tuple[Array, Array]:
     return np.repeat(edges, 2), np.concatenate([[0], np.repeat(heights, 2), [0]])
 
 
-def _weighted_masses(weighted: Weighted, limits: Array, counts: Array) -> Array:
+def _weighted_masses(weighted: WeightedSamples, limits: Array, counts: Array) -> Array:
     """The probability in each bin, from the left up to the first where the plain `counts` are enough."""
-    sparse = ~np.logical_or.accumulate(counts >= FIRM_HITS) & (limits[1:] <= weighted.limit)
+    sparse = ~np.logical_or.accumulate(counts >= PRECISE_HITS) & (limits[1:] <= weighted.limit)
     masses = np.histogram(weighted.values, limits, weights=weighted.weights)[0][sparse]
     return masses if masses.any() else masses[:0]
 
@@ -172,17 +172,17 @@ def _series(window: Window, series: Density, zoomed: bool) -> list[Trace]:
     return traces
 
 
-def _verdict(region: Region, series: Density, truth: float | None) -> str:
+def _verdict(region: ShadedRegion, series: Density, truth: float | None) -> str:
     """The area under the curve in the region, which the eye cannot judge, against the true one."""
     ours = region.probability(series)
     line = f"{region.symbol} is {style.probability_text(ours)} from the curve"
     if truth is None:
         is_probability = -NEGLIGIBLE < ours < 1 + TOLERANCE
-        return f"{line} (not checked)" if is_probability else style.alarm(f"{line}, which is impossible")
+        return f"{line} (not checked)" if is_probability else style.failure_line(f"{line}, which is impossible")
     if max(abs(ours), truth) < NEGLIGIBLE:
         return f"{line} and by sampling"
     line += f", {style.probability_text(truth)} by sampling"
-    return line if abs(ours - truth) <= TOLERANCE * truth else style.alarm(line)
+    return line if abs(ours - truth) <= TOLERANCE * truth else style.failure_line(line)
 
 
 def _notes(window: Window, series: Density | None, truth: float | None) -> list[dict[str, Any]]:
@@ -277,7 +277,7 @@ def density(
 # The same plot for an encounter, whose quantity is D²
 
 
-def weighted_samples(scenario: Scenario, plain: Tally, truth: float | None) -> Weighted | None:
+def weighted_samples(scenario: Scenario, plain: Tally, truth: float | None) -> WeightedSamples | None:
     """Importance sampling's samples of D², from inside the radius out to where the `plain` ones are plenty."""
     if not plain.first.size:
         return None
@@ -286,7 +286,7 @@ def weighted_samples(scenario: Scenario, plain: Tally, truth: float | None) -> W
         return None
     floor = truth / 10**style.DECADES if truth and truth >= OUT_OF_REACH else NEGLIGIBLE
     tail = tail_samples(cloud_of(scenario), low_m, high_m, floor)
-    return Weighted(tail.distance_m**2, tail.weight, tail.reach_m[1] ** 2)
+    return WeightedSamples(tail.distance_m**2, tail.weight, tail.dense_range_m[1] ** 2)
 
 
 def _guess(scenario: Scenario, series: Density | None) -> float | None:

@@ -74,7 +74,7 @@ def _is_everyday(value: float) -> bool:
     return 1e-5 <= abs(value) < 1e7
 
 
-def brief(value: float, digits: int = 3) -> str:
+def short_number(value: float, digits: int = 3) -> str:
     """A number to so many significant digits, with no exponent for an everyday size."""
     rounded = float(f"{value:.{digits}g}")
     written = f"{rounded:,.{digits + 4}f}".rstrip("0").rstrip(".") if _is_everyday(rounded) else f"{rounded:g}"
@@ -97,17 +97,17 @@ def time_text(time_s: float) -> str:
     name, seconds = time_unit(time_s)
     if abs(time_s) < seconds / 2:  # This is under half of the smallest unit.
         return "0 s"
-    return f"{'+' if time_s > 0 else '−'}{brief(abs(time_s) / seconds)} {name}"
+    return f"{'+' if time_s > 0 else '−'}{short_number(abs(time_s) / seconds)} {name}"
 
 
 def length_text(length_m: float) -> str:
     """A length for a tick, in m or km, with enough digits to tell it from its neighbours."""
     if not length_m:
         return "0"
-    return f"{brief(length_m / 1e3, 6)} km" if abs(length_m) >= 1e3 else f"{brief(length_m, 6)} m"
+    return f"{short_number(length_m / 1e3, 6)} km" if abs(length_m) >= 1e3 else f"{short_number(length_m, 6)} m"
 
 
-def alarm(markup: str) -> str:
+def failure_line(markup: str) -> str:
     """A line of a caption, marked as a failure."""
     return f'<span style="color:{NEGATIVE};fill-opacity:1"><b>✗</b> {markup}</span>'
 
@@ -231,7 +231,7 @@ def placeholder(message: str) -> Chart:
     return chart([], {"visible": False}, {"visible": False}, annotations=[note])
 
 
-def titled(figure: go.Figure, remark: str) -> go.Figure:
+def with_remark(figure: go.Figure, remark: str) -> go.Figure:
     """Off the page, a figure carries its own remark, in plain text."""
     words = wrapped(remark, LINE_LETTERS)
     title = {"text": words, "font": {"size": 12}, "x": 0.015, "y": 1, "yanchor": "top", "pad": {"t": 18}}

@@ -12,8 +12,8 @@ Read this file first, and then `sphere`, which has the quadrature rule for the i
 1. `linear_models` makes the relative state normal at each time. A long cloud bends with the orbit, so each model is
    made about the most probable inputs that collide then, and not about the cloud's centre.
 2. `LinearModels.inward_flux` gives the rate at those times.
-3. `Flux` refines the times until every peak of the rate is resolved, and integrates it.
-4. `Flux.entries` follows typical entries on the true dynamics, to see how many of them are repeats.
+3. `CollisionRate` refines the times until every peak of the rate is resolved, and integrates it.
+4. `CollisionRate.entries` follows typical entries on the true dynamics, to see how many of them are repeats.
 """
 
 from functools import cached_property
@@ -102,9 +102,8 @@ def _linearised(cloud: Cloud, radius_m: float, time_s: Array, z: Array) -> tuple
     sigma, slopes = np.hypot(sizes, max(BLUR * radius_m, _LEAST_BLUR_M)), turn @ jacobian[:, 3:]
     top = sphere_point(mean, sigma, radius_m)
     deviations = np.where(lost, np.inf, top.deviations)
-    return LinearModels(time_s, z, turn, mean, sizes, sigma, directions, velocity, slopes, deviations), top.inputs(
-        sizes
-    )
+    models = LinearModels(time_s, z, turn, mean, sizes, sigma, directions, velocity, slopes, deviations)
+    return models, top.inputs(sizes)
 
 
 def linear_models(cloud: Cloud, radius_m: float, time_s: Array, guess: Array) -> LinearModels:
@@ -140,26 +139,26 @@ class Entries(NamedTuple):
     visits: Array  # (entries,): how often those inputs truly enter in the window, or 0 if the linear model misled
 
 
-class Flux:
+class CollisionRate:
     """The rate on a mesh of times that is refined until it resolves every peak.
 
-    `rate` holds its value (1/s) at each of the rising times `time_s`. `at_start` is the probability of being inside
+    `per_second` holds its value at each of the rising times `time_s`. `at_start` is the probability of being inside
     when the window opens, and `count` is Nc, which includes it.
     """
 
     def __init__(self, cloud: Cloud, radius_m: float) -> None:
         self.cloud, self.radius_m = cloud, radius_m
         self.models = linear_models(cloud, radius_m, *self._first_mesh())
-        self.rate = self._rates(self.models)
+        self.per_second = self._rates(self.models)
         start = self.models.rows(np.array(0))
         inside = start.deviations < 0 or self._matters(start.deviations)
         self.at_start = sphere.ball_mass(start.mean_m, start.sigma_m, radius_m) if inside else 0.0
         while (coarse := np.flatnonzero(self._coarse())).size and self.time_s.size <= _MOST_TIMES:
             self._split(coarse)
         # A monotone cubic through the points is more accurate than the trapezium rule, and is never negative.
-        peak = float(self.rate.max()) or 1.0
+        peak = float(self.per_second.max()) or 1.0
         with np.errstate(over="ignore"):
-            curve = scipy.interpolate.PchipInterpolator(self.time_s, self.rate / peak)
+            curve = scipy.interpolate.PchipInterpolator(self.time_s, self.per_second / peak)
         self.count = self.at_start + peak * float(curve.integrate(*self.time_s[[0, -1]]))
         self.converged = not coarse.size
 
@@ -210,9 +209,9 @@ class Flux:
         hidden = self._matters(low) & (high**2 - low**2 > 2 * _RESOLVED_FALL)
 
         # The trapezium rule's error on an interval of length h is h³ |rate″| / 12.
-        bend = np.pad(2 * np.abs(np.diff(np.diff(self.rate) / length)) / (length[:-1] + length[1:]), 1)
+        bend = np.pad(2 * np.abs(np.diff(np.diff(self.per_second) / length)) / (length[:-1] + length[1:]), 1)
         error = length**3 / 12 * np.maximum(bend[:-1], bend[1:])
-        total = self.at_start + np.trapezoid(self.rate, self.time_s)
+        total = self.at_start + np.trapezoid(self.per_second, self.time_s)
         return (hidden | (error > _TOLERANCE * total)) & (length > _SHORTEST_S)
 
     def _split(self, intervals: Array) -> None:
@@ -224,14 +223,14 @@ class Flux:
         )
         order = np.argsort(np.append(self.time_s, added.time_s))
         self.models = LinearModels(*map(np.concatenate, zip(self.models, added, strict=True))).rows(order)
-        self.rate = np.append(self.rate, self._rates(added))[order]
+        self.per_second = np.append(self.per_second, self._rates(added))[order]
 
     @cached_property
     def entries(self) -> Entries:
         """Entries spread over times, places and inputs by fixed Sobol points, so that they never vary."""
         cloud, inputs = self.cloud, len(self.cloud.laws)
         net = scrambled_net(2 + inputs, MANY_SAMPLES).T
-        mass = self.rate * self.spans_s
+        mass = self.per_second * self.spans_s
         if not mass.any():
             return Entries(np.empty((inputs, 0)), np.empty(0), np.empty(0), np.empty(0))
         when, which = np.unique(_pick(mass, net[:, 0]), return_inverse=True)
@@ -285,16 +284,16 @@ def _pick(weights: Array, uniforms: Array) -> Array:
 
 
 @progress.cached(16)
-def flux_on(cloud: Cloud, radius_m: float) -> Flux:
-    """The flux of this very cloud, which may be a `Surrogate`."""
-    return Flux(cloud, radius_m)
+def rate_on_cloud(cloud: Cloud, radius_m: float) -> CollisionRate:
+    """The rate on the dynamics of this very cloud, which may be a `Surrogate`. No other stands in for it."""
+    return CollisionRate(cloud, radius_m)
 
 
-def _map_holds(mapped: Surrogate, flux: Flux) -> bool:
-    return mapped.holds_at(flux.entries.z[:, :CHECKED_SAMPLES], flux.entries.time_s[:CHECKED_SAMPLES])
+def _map_holds(mapped: Surrogate, rate: CollisionRate) -> bool:
+    return mapped.holds_at(rate.entries.z[:, :CHECKED_SAMPLES], rate.entries.time_s[:CHECKED_SAMPLES])
 
 
 @progress.cached(16)
-def flux_of(cloud: Cloud, radius_m: float) -> Flux:
-    """The flux of a cloud. If its force model is integrated, a checked Taylor map stands in for the dynamics."""
-    return on_surrogate(cloud, lambda used: flux_on(used, radius_m), _map_holds)
+def collision_rate(cloud: Cloud, radius_m: float) -> CollisionRate:
+    """The rate of a cloud. If its force model is integrated, a checked Taylor map stands in for the dynamics."""
+    return on_surrogate(cloud, lambda used: rate_on_cloud(used, radius_m), _map_holds)

@@ -14,7 +14,7 @@ from scipy import special
 
 from .. import progress
 from ..checks import NotApplicable
-from ..density.tilted import BLOCK, NEAR_STRENGTH, Accuracy, Nodes, refined
+from ..density.tilted import BLOCK, NEAR_STRENGTH, Accuracy, Nodes, refined_nodes
 from ..inputs import quadrature
 from ..inputs.laws import Law, from_normals
 from ..numerics import MOST_STEPS, ROUNDING, SETTLED_STEP, Array
@@ -32,7 +32,7 @@ _UNREACHABLE = (
 )
 
 
-class Rule(NamedTuple):
+class NormalRule(NamedTuple):
     """Nodes at z = mean + root·ξ, for unit normals ξ. The quantity is a polynomial in the inputs less `origin`."""
 
     laws: Sequence[Law]
@@ -50,7 +50,7 @@ class Rule(NamedTuple):
         log_weights = np.sum(normals**2 - z**2, axis=0) / 2 + np.linalg.slogdet(self.root)[1]
         return Nodes(x, log_weights, z, np.zeros(count), self.strength)
 
-    def fitted(self, nodes: Nodes) -> "Rule":
+    def fitted(self, nodes: Nodes) -> "NormalRule":
         """The rule for the strength of these nodes, from their tilted mean and covariance."""
         weights = nodes.weights
         if 1 / (weights @ weights) < _DEGENERATE * weights.size:
@@ -74,7 +74,7 @@ class Quadrature:
 
     def __init__(self, expand: Callable[[Array], Polynomial], laws: Sequence[Law]) -> None:
         self._expand, zero = expand, np.zeros(len(laws))
-        self._rules = [Rule(laws, expand(zero), zero, zero, math.sqrt(_WIDENING) * np.eye(zero.size), 0.0)]
+        self._rules = [NormalRule(laws, expand(zero), zero, zero, math.sqrt(_WIDENING) * np.eye(zero.size), 0.0)]
 
     def towards(self, threshold: float, tilt: float) -> Nodes:
         """Nodes whose tilted mean has gone the fraction `tilt` of the way from the untilted mean to the threshold."""
@@ -88,7 +88,7 @@ class Quadrature:
         nearest = min(self._rules, key=lambda rule: abs(rule.strength - strength))
         return self._search(nearest, lambda nodes: strength - nodes.strength).at_strength(strength)
 
-    def _search(self, rule: Rule, remaining: Callable[[Nodes], float]) -> Nodes:
+    def _search(self, rule: NormalRule, remaining: Callable[[Nodes], float]) -> Nodes:
         """Change the strength until the `remaining` change is none, and expand the map about where that leads."""
         for _ in range(_EXPANSIONS):
             rule = _steps_on_one_map(rule, remaining)
@@ -98,13 +98,13 @@ class Quadrature:
         else:
             raise NotApplicable("the Taylor maps do not agree on where the threshold is: try another order")
         self._rules.append(rule)
-        nodes = refined(rule.nodes, rule.nodes(0, BLOCK), _ACCURACY)
+        nodes = refined_nodes(rule.nodes, rule.nodes(0, BLOCK), _ACCURACY)
         if nodes.error() > _DEGENERATE:
             raise NotApplicable(_UNREACHABLE)
         return nodes.at_strength(nodes.strength + remaining(nodes))
 
 
-def _steps_on_one_map(rule: Rule, remaining: Callable[[Nodes], float]) -> Rule:
+def _steps_on_one_map(rule: NormalRule, remaining: Callable[[Nodes], float]) -> NormalRule:
     """These stop early once the inputs have left the origin of the map far behind."""
     for _ in range(MOST_STEPS):
         progress.tick()

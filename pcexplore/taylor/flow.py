@@ -25,9 +25,8 @@ def _polynomials(derivatives: Array, indices: Array, order: int) -> list[Polynom
     """Taylor polynomials from derivatives. Each row of `indices` holds a component and a multi-index α."""
     space = algebra(indices.shape[1] - 1, order)
     rows = np.zeros((indices[:, 0].max() + 1, space.size))
-    rows[indices[:, 0], space.index(indices[:, 1:])] = derivatives / scipy.special.factorial(indices[:, 1:]).prod(
-        axis=1
-    )
+    component, alpha = indices[:, 0], indices[:, 1:]
+    rows[component, space.index(alpha)] = derivatives / scipy.special.factorial(alpha).prod(axis=1)
     return [Polynomial(space, row) for row in rows]
 
 

@@ -18,7 +18,7 @@ Read the files in this order:
 3. `quadrature` puts the nodes about those inputs.
 
 What follows knows nothing of spacecraft, and is in `pcexplore.density`: `tilted` turns nodes into moments and removes
-the weight again, `auto` chooses a reconstruction, and `ladder` joins several tilts.
+the weight again, `auto` chooses between a series and a `mixture` of parts, and `ladder` joins several tilts.
 """
 
 import numpy as np
@@ -27,7 +27,7 @@ from .. import progress
 from ..density.ladder import other_rungs
 from ..density.linearised import Linearised
 from ..density.moments import Moments
-from ..density.tilted import BLOCK, NEAR_STRENGTH, Accuracy, Nodes, refined
+from ..density.tilted import BLOCK, NEAR_STRENGTH, Accuracy, Nodes, refined_nodes
 from ..encounter.cloud import Cloud, cloud_of
 from ..encounter.collisions import most_probable_collisions
 from ..encounter.integrated import surrogate_of
@@ -35,7 +35,7 @@ from ..inputs.laws import NORMAL, from_normals
 from ..numerics import FEW_STEPS, HUGE, TINY, Array
 from ..scenario.model import Scenario
 from .motion import RelativeMotion, linearise_motion
-from .quadrature import Rule
+from .quadrature import EncounterRule
 
 _PILOT = BLOCK // 2  # So few nodes suffice while the strength is being sought, and often for Pc as well.
 _FOR_PC = Accuracy(0.008, _PILOT, 2**15)  # This keeps Pc within 1%.
@@ -88,20 +88,20 @@ def _motion(cloud: Cloud, radius_m: float, order: int) -> RelativeMotion:
 
 @progress.cached(8)
 def _untilted_mean(motion: RelativeMotion) -> float:
-    return Rule(motion, 0.0)(0, BLOCK).mean
+    return EncounterRule(motion, 0.0)(0, BLOCK).mean
 
 
 def _with_mean(motion: RelativeMotion, target: float, accuracy: Accuracy, least_strength: float) -> Nodes:
     """Nodes at the strength that gives g the mean `target`, or at `least_strength` if that is greater."""
     strength = max(_first_strength(motion, target), least_strength)
     for _ in range(FEW_STEPS):
-        rule = Rule(motion, strength)
+        rule = EncounterRule(motion, strength)
         nodes = rule(0, _PILOT)
         strength = max(_next_strength(nodes, target), least_strength)
         if _change(nodes, strength, target) < NEAR_STRENGTH:
             break
     if nodes.log_bound(target) > _OUT_OF_REACH:
-        nodes = refined(rule, nodes, accuracy)
+        nodes = refined_nodes(rule, nodes, accuracy)
     for _ in range(_LAST_STEPS):
         strength = max(_next_strength(nodes, target), least_strength)
         if _change(nodes, strength, target) < 2 * NEAR_STRENGTH:
@@ -156,8 +156,8 @@ def ladder_nodes(scenario: Scenario, order: int, count: int) -> list[Nodes]:
 @progress.cached(4)
 def _ladder_nodes(cloud: Cloud, radius_m: float, order: int) -> list[Nodes]:
     def nodes_at(strength: float) -> Nodes:
-        rule = Rule(_motion(cloud, radius_m, order), strength)
-        return refined(rule, rule(0, BLOCK), _FOR_RUNG if strength else _FOR_BULK)
+        rule = EncounterRule(_motion(cloud, radius_m, order), strength)
+        return refined_nodes(rule, rule(0, BLOCK), _FOR_RUNG if strength else _FOR_BULK)
 
     first = _nodes(cloud, radius_m, order, 1.0, False)
     if first.log_bound(radius_m**2) < _OUT_OF_REACH:
@@ -183,7 +183,7 @@ def mapped_and_true(scenario: Scenario, order: int, strength: float) -> tuple[Ar
     """For some nodes, the least distance by the Taylor maps and by the true dynamics, and the untilted weight."""
     cloud = cloud_of(scenario)
     motion = _motion(cloud, scenario.radius_m, order)
-    y, _, log_weights = Rule(motion, strength).inputs(0, _PILOT)
+    y, _, log_weights = EncounterRule(motion, strength).inputs(0, _PILOT)
     mapped_m = np.linalg.norm(motion.closest_approach(y).miss, axis=0)
     true_m = surrogate_of(cloud).closest_approach(y[: len(cloud.laws)]).distance_m
     return mapped_m, np.nan_to_num(true_m, nan=HUGE), np.exp(log_weights)  # An unbound orbit counts as far away.

@@ -249,7 +249,7 @@ def _approximated_range(law: Law) -> tuple[float, float]:
     return float(y[0]), float(y[-1])
 
 
-class LinearModels(NamedTuple):
+class TiltedModels(NamedTuple):
     """One row for each time. Near it, and near the inputs `mode`, r ≈ offset + jacobian·y + velocity·(t − time)."""
 
     time: Array  # (times,)
@@ -262,10 +262,10 @@ class LinearModels(NamedTuple):
     speed: Array  # How fast r crosses the cloud, in deviations a second.
     projection: Array  # (times, inputs, inputs): V^½·Jᵀ·S⁻¹·J·V^½ projects onto the inputs that the tilt constrains.
 
-    def joined(self, other: "LinearModels") -> "LinearModels":
+    def joined(self, other: "TiltedModels") -> "TiltedModels":
         """Both sets of models, in order of time."""
         order = np.argsort(np.append(self.time, other.time))
-        return LinearModels(*(np.concatenate(pair)[order] for pair in zip(self, other, strict=True)))
+        return TiltedModels(*(np.concatenate(pair)[order] for pair in zip(self, other, strict=True)))
 
 
 def linearise_motion(motion: RelativeMotion, y: Array, times: Array) -> tuple[Array, Array, Array]:
@@ -280,7 +280,7 @@ def linearise_motion(motion: RelativeMotion, y: Array, times: Array) -> tuple[Ar
     return position[..., 0] - np.einsum("sij,sj->si", jacobian, y), jacobian, velocity[..., 0]
 
 
-def models_over_time(motion: RelativeMotion, strength: float) -> LinearModels:
+def models_over_time(motion: RelativeMotion, strength: float) -> TiltedModels:
     """Models over the whole span, closest together where the tilt puts its weight."""
     first = _at_modes(motion, strength, np.array([motion.origin_time]), motion.origin)
     if not strength:
@@ -301,7 +301,7 @@ def models_over_time(motion: RelativeMotion, strength: float) -> LinearModels:
     return models
 
 
-def _times_to_add(models: LinearModels) -> tuple[Array, Array]:
+def _times_to_add(models: TiltedModels) -> tuple[Array, Array]:
     """Times within the gaps that may hold weight and are too wide, and for each the model to start from."""
     # The origin's distance from the cloud, in deviations, changes no faster than `speed`. That bounds it in each gap.
     depth = np.sqrt(2 * np.maximum(models.cost, 0))
@@ -320,7 +320,7 @@ def _times_to_add(models: LinearModels) -> tuple[Array, Array]:
 
 def _at_modes(
     motion: RelativeMotion, strength: float, times: Array, start: Array, least_cost: float = math.inf
-) -> LinearModels:
+) -> TiltedModels:
     """Gauss-Newton steps at each time, until its mode is found or its cost is clearly too high to matter."""
     low, high = np.array([_approximated_range(law) for law in motion.laws]).T
     y = np.clip(np.broadcast_to(start, (times.size, low.size)), low, high)
@@ -343,7 +343,7 @@ def _at_modes(
     return found
 
 
-def _gauss_newton_step(motion: RelativeMotion, strength: float, y: Array, times: Array) -> LinearModels:
+def _gauss_newton_step(motion: RelativeMotion, strength: float, y: Array, times: Array) -> TiltedModels:
     """The models about y, each with its own mode under the tilt.
 
     With inputs that are about N(c, V), e = offset + J·c and S = I/(2λ) + J·V·Jᵀ:
@@ -360,4 +360,4 @@ def _gauss_newton_step(motion: RelativeMotion, strength: float, y: Array, times:
     log_mass = -cost - np.log1p(2 * strength * sizes**2).sum(axis=1) / 2
     speed = np.sqrt(np.sum(inverse * np.einsum("sij,si->sj", left, velocity) ** 2, axis=1))
     projection = right.swapaxes(1, 2) * (sizes**2 * inverse)[:, None] @ right
-    return LinearModels(times, mode, offset, jacobian, velocity, cost, log_mass, speed, projection)
+    return TiltedModels(times, mode, offset, jacobian, velocity, cost, log_mass, speed, projection)

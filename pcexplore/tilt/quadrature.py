@@ -37,7 +37,7 @@ _CELL_ENDS = np.linspace(-6, 6, 16)  # In deviations. The tilt changes little ac
 _MOST_OUTSIDE = 0.005  # The share of nodes beyond the cells, on each side: enough to see a heavy tail, at little cost.
 
 
-class Rule:
+class EncounterRule:
     """The rule for one strength. Call it with a stretch of the Sobol sequence to get the nodes."""
 
     def __init__(self, motion: RelativeMotion, strength: float) -> None:

@@ -22,7 +22,7 @@ from ..plots.style import PHONE_LETTERS
 from ..scenario.model import Scenario
 from .choices import DISTRIBUTIONS, MAX_SAMPLES, PRESETS, Choices
 from .glossary import term, unbroken
-from .page import alert, box, button, explained, html, looks, mark, on_change, quietly, toggles
+from .page import alert, box, button, explained, html, on_change, quietly, set_class, style_keywords, toggles
 from .report import metric, title
 
 SECTIONS = {
@@ -44,19 +44,23 @@ def _decades(first: int, last: int) -> list[float]:
     return [float(f"{digits}e{power}") for power in range(first, last) for digits in _PER_DECADE] + [10.0**last]
 
 
-def titled(names: Iterable[str]) -> list[tuple[str, str]]:
+def menu_options(names: Iterable[str]) -> list[tuple[str, str]]:
     """A menu's options for these names, each as a title and a value."""
     return [(_TITLES.get(name, name.capitalize()), name) for name in names]
 
 
-def counter(description: str, low: int, high: int) -> w.SelectionSlider:
+def integer_slider(description: str, low: int, high: int) -> w.SelectionSlider:
     """A slider over whole numbers. An `IntSlider` would let its number be typed over, and read 4,5 as 4."""
-    return w.SelectionSlider(description=description, options=range(low, high + 1), **looks())
+    return w.SelectionSlider(description=description, options=range(low, high + 1), **style_keywords())
 
 
 def _offer(control: w.Widget, options: Iterable[tuple[str, Any]]) -> None:
     if (options := tuple(options)) != tuple(control.options):
         control.options = options
+
+
+def _dropdown(description: str, options: Sequence[tuple[str, str]]) -> w.Dropdown:
+    return w.Dropdown(description=description, options=options, **style_keywords())
 
 
 def _offer_own(control: w.Dropdown, value: Any, label: str) -> None:
@@ -84,27 +88,25 @@ class Controls:
         dynamics = [(model.title, name) for name, model in FORCE_MODELS.items()]
         distributions = [(title, name) for name, title in DISTRIBUTIONS.items()]
         self.widgets: dict[str, Any] = {
-            "encounter": w.Dropdown(description="Encounter", **looks()),
+            "encounter": _dropdown("Encounter", []),
             "lead": Dial("Lead time (h)", _LEADS_H),
             "radius": Dial("Radius (m)", _decades(0, 3)),
-            "dynamics": w.Dropdown(description="Dynamics", options=dynamics, **looks()),
-            "uncertainty": w.Dropdown(description="Uncertainty distribution", options=distributions, **looks()),
+            "dynamics": _dropdown("Dynamics", dynamics),
+            "uncertainty": _dropdown("Uncertainty distribution", distributions),
             "scale": Dial("Scale", _decades(-2, 2)),
-            "coordinates": w.Dropdown(
-                description="Coordinates", options=titled(["cartesian", "equinoctial"]), **looks()
-            ),
-            "correlated": w.Checkbox(description="Correlated drag error", indent=False, **looks()),
+            "coordinates": _dropdown("Coordinates", menu_options(["cartesian", "equinoctial"])),
+            "correlated": w.Checkbox(description="Correlated drag error", indent=False, **style_keywords()),
             "deviations": DeviationTable(),
             "preset": toggles([(name, name) for name in PRESETS]),
-            "order": counter("Taylor order", *ORDERS),
-            "moments": counter("Moments", *MOMENT_COUNTS),
-            "reference": w.Dropdown(description="Reference distribution", options=titled(REFERENCES), **looks()),
+            "order": integer_slider("Taylor order", *ORDERS),
+            "moments": integer_slider("Moments", *MOMENT_COUNTS),
+            "reference": _dropdown("Reference distribution", menu_options(REFERENCES)),
             "tilt": TiltDial(),
-            "reconstruction": w.Dropdown(description="Reconstruction", options=titled(RECONSTRUCTIONS), **looks()),
-            "truncate": w.Checkbox(description="Truncate (drop higher terms)", indent=False, **looks()),
-            "samples": w.SelectionSlider(description="Samples", options=[("1", 1)], **looks()),
+            "reconstruction": _dropdown("Reconstruction", menu_options(RECONSTRUCTIONS)),
+            "truncate": w.Checkbox(description="Truncate (drop higher terms)", indent=False, **style_keywords()),
+            "samples": w.SelectionSlider(description="Samples", options=[("1", 1)], **style_keywords()),
             "root": toggles([("D", True), ("D²", False)]),
-            "axes": toggles(titled(AXES)),
+            "axes": toggles(menu_options(AXES)),
         }
         self.rows = {name: explained(name, self.widgets[name]) for name in NAMES}
         self.sections = {title: self._section(title) for title in SECTIONS}
@@ -140,10 +142,10 @@ class Controls:
 
         shown = set(control if only is None else only) - (set() if base.has_shared_error else {"correlated"})
         for name, widget in control.items():
-            mark(self.rows.get(name, widget), "hidden", name not in shown)
-        mark(control["deviations"].opener, "hidden", "deviations" not in shown)
+            set_class(self.rows.get(name, widget), "hidden", name not in shown)
+        set_class(control["deviations"].opener, "hidden", "deviations" not in shown)
         for heading, names in SECTIONS.items():
-            mark(self.sections[heading], "hidden", shown.isdisjoint(names))
+            set_class(self.sections[heading], "hidden", shown.isdisjoint(names))
 
 
 # Numbers that can be dragged or typed.
@@ -174,7 +176,7 @@ class NumberBox(w.Text):
     number = traitlets.Float()
 
     def __init__(self, description: str, complain: Callable[[str], None]) -> None:
-        super().__init__("0", description=description, continuous_update=False, **looks("number"))
+        super().__init__("0", description=description, continuous_update=False, **style_keywords("number"))
         self._complain = complain
         on_change(self, self._typed)
 
@@ -212,9 +214,9 @@ class Dial(w.HBox):
     def __init__(self, description: str, stops: Sequence[float]) -> None:
         self.description, self._stops = description, list(stops)
         fault, self.complain = _fault_line()
-        self._slider = w.IntSlider(description=description, max=len(stops) - 1, readout=False, **looks())
+        self._slider = w.IntSlider(description=description, max=len(stops) - 1, readout=False, **style_keywords())
         self._box = NumberBox(description, self.complain)
-        super().__init__([self._slider, self._box, fault], **looks("dial"))
+        super().__init__([self._slider, self._box, fault], **style_keywords("dial"))
         on_change(self._slider, lambda: setattr(self, "value", self._stops[self._slider.value]))
         on_change(self._box, lambda: setattr(self, "value", self._box.number), "number")
 
@@ -241,8 +243,8 @@ class TiltDial(w.HBox):
     def __init__(self) -> None:
         self._dial = Dial(self.description, [step / 20 for step in range(21)])
         self.complain = self._dial.complain
-        self._auto = w.ToggleButton(description="Auto", **looks("chip"))
-        super().__init__([self._dial, self._auto], **looks("tilt"))
+        self._auto = w.ToggleButton(description="Auto", **style_keywords("chip"))
+        super().__init__([self._dial, self._auto], **style_keywords("tilt"))
         on_change(self._dial, lambda: setattr(self, "value", self._dial.value))
         on_change(self._auto, lambda: setattr(self, "value", "auto" if self._auto.value else self._dial.value))
 
@@ -271,12 +273,12 @@ class DeviationTable(w.Box):
     _ROLES = ("Primary", "Secondary")
 
     def __init__(self) -> None:
-        super().__init__(**looks("editor"))
+        super().__init__(**style_keywords("editor"))
         self.cells: list[NumberBox] = []  # built when first opened, since every widget slows the page's loading
         self._shown: tuple[float, ...] = ()
         self._assumed = False
         self._fault, self.complain = _fault_line()
-        self.opener = w.ToggleButton(description="Deviations", **looks("chip"))
+        self.opener = w.ToggleButton(description="Deviations", **style_keywords("chip"))
         self.opener.observe(lambda _: self._toggle(), "value")
 
     def _toggle(self) -> None:

@@ -22,8 +22,8 @@ from .choices import METHOD_CHOICES, PRESETS, USUAL_SAMPLES, Choices, Request, a
 from .controls import NAMES, UPLOAD_HINT, Controls, EncounterMenu, PairPicker, read_upload
 from .export import ExportView
 from .glossary import term, unbroken
-from .page import CHANGING, Job, Page, box, button, html, mark, on_change, quietly, toggles
-from .results import Part, Results
+from .page import CHANGING, Job, Page, box, button, html, on_change, quietly, set_class, toggles
+from .results import PagePart, Results
 from .tour import CASES, OPENING, STANDARD, Tour
 from .tune import Tuner, TuneView
 from .views import MAIN_VIEW, VIEWS, CompareView, DensityView, EncounterView
@@ -63,7 +63,7 @@ class Explorer(Page):
         self._arrange()
 
         if subject is None and not settings:
-            mark(self, "linked", not focus)  # An address describes changes to this page alone.
+            set_class(self, "linked", not focus)  # An address describes changes to this page alone.
             self._start(self._state._replace(case=OPENING))
         elif subject is None:
             self.show(CASES[STANDARD].scenario(), settings)
@@ -96,7 +96,7 @@ class Explorer(Page):
         self._comparison = CompareView(status)
         self._tune = TuneView(status, self._tuner)
         self._export = ExportView(status, lambda: self._request, self._complain)
-        self._parts: dict[str, Part] = {
+        self._parts: dict[str, PagePart] = {
             "density": self._density,
             "encounter": self._encounter,
             "compare": self._comparison,
@@ -240,23 +240,25 @@ class Explorer(Page):
         self._show_address()
 
         parts = [self._text, *(self._parts[name] for name in VIEWS[state.view] if name in self._parts)]
-        methods = CASES[state.case].methods if self._is_brief else tuple(METHODS)
+        methods = CASES[state.case].methods if self._shows_lesson_only else tuple(METHODS)
         self._submit(partial(self._update, self._request, parts, methods), afterwards)
 
     @property
-    def _is_brief(self) -> bool:
+    def _shows_lesson_only(self) -> bool:
         """Whether the page shows only the controls and methods that a lesson needs."""
         return bool(self._state.case) and not self._show_all
 
     def _show_controls(self) -> None:
         choices, case = self._state.choices, self._state.case
-        self._controls.show(choices, CASES[case].controls if self._is_brief else None)
+        self._controls.show(choices, CASES[case].controls if self._shows_lesson_only else None)
         # A tilt keeps every term. A notebook that asks for this control wants it for Taylor Monte Carlo.
         self._controls.widgets["truncate"].disabled = bool(choices.tilt) and "truncate" not in self._focus
-        self._more.description = "Show all controls and methods" if self._is_brief else "Show only this case's controls"
-        mark(self._more, "hidden", not case)
-        mark(self, "brief", self._is_brief)
-        mark(self, "no-method", self._state.view == "encounter")
+        self._more.description = (
+            "Show all controls and methods" if self._shows_lesson_only else "Show only this case's controls"
+        )
+        set_class(self._more, "hidden", not case)
+        set_class(self, "brief", self._shows_lesson_only)
+        set_class(self, "no-method", self._state.view == "encounter")
 
     def _show_view(self) -> None:
         """A panel reaches the browser when it is first shown, and then stays there."""
@@ -265,13 +267,13 @@ class Explorer(Page):
             self._views.value = self._state.view
         self._tune.show_tab(self._state.error_map)
         for name, panel in self._panels.items():
-            mark(panel, "hidden", name not in shown)
+            set_class(panel, "hidden", name not in shown)
         new = [self._panels[name] for name in shown if self._panels[name] not in self._stage.children]
         self._stage.children = (*self._stage.children, *new)
 
     def _show_address(self) -> None:
         state = self._state._replace(error_map=self._state.error_map and self._state.view == "tune")
-        as_opened = state == address.read("") and self._is_brief
+        as_opened = state == address.read("") and self._shows_lesson_only
         self._session.address = "" if as_opened else address.write(state)
         if state.view == "export":
             linked = self._state._replace(view=self._linked_view)
@@ -281,7 +283,7 @@ class Explorer(Page):
 
     # The rest runs on the worker.
 
-    def _update(self, request: Request, parts: Sequence[Part], methods: Sequence[str]) -> None:
+    def _update(self, request: Request, parts: Sequence[PagePart], methods: Sequence[str]) -> None:
         self._results.update(request, parts, methods)
         if density := self.estimates["moments"].density:
             self._controls.widgets["tilt"].show_used(1.0 if density.aimed.tilted else 0.0)

@@ -21,7 +21,7 @@ from ..scenario.uncertainty import Uncertainty
 from .browser import Transfer, download_button, link_button
 from .choices import Request
 from .page import box, html, paragraphs
-from .results import Findings, Part, Status
+from .results import Findings, PagePart, Status
 
 _LINK = "This link opens the view that you came from, with the same settings and tuning, but without pinned curves."
 _FILES = (
@@ -31,7 +31,7 @@ _FILES = (
 _LINE_LENGTH = 72  # characters: longer lines of Python would wrap on a tablet
 
 
-class ExportView(Part):
+class ExportView(PagePart):
     """`current` gives the request that the controls make, which the findings may not have caught up with."""
 
     def __init__(self, status: Status, current: Callable[[], Request], complain: Callable[[Exception], None]) -> None:

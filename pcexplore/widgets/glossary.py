@@ -319,7 +319,7 @@ def term(key: str, label: str = "") -> str:
     return f'<span class="pcx-term" role="term" tabindex="0" {explanation}>{escape(label or title)}</span>'
 
 
-def marked(text: str, seen: set[str] | None = None) -> str:
+def with_glossary(text: str, seen: set[str] | None = None) -> str:
     """Text as HTML, where each term explains itself on its first use. `seen` gathers those already marked."""
     seen = set() if seen is None else seen
     parts, end = [], 0

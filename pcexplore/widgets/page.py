@@ -18,7 +18,7 @@ from ipywidgets.widgets.widget_string import HTMLStyle
 from .. import progress
 from ..methods.estimate import sentence
 from .browser import STYLE, Session
-from .glossary import marked, term, unbroken
+from .glossary import term, unbroken, with_glossary
 
 Job = Callable[[], None]
 
@@ -33,25 +33,25 @@ def _shared(kind: type[w.Widget]) -> w.Widget:
     return kind()
 
 
-def looks(name: str = "") -> dict[str, Any]:
+def style_keywords(name: str = "") -> dict[str, Any]:
     """Keywords for a widget's constructor. Setting any of these afterwards would cost a message to the browser."""
     # With no tooltip, ipywidgets writes title="null" on a widget's label.
     return {"_dom_classes": [f"pcx-{word}" for word in name.split()], "layout": _shared(w.Layout), "tooltip": ""}
 
 
-def mark(widget: w.Widget, name: str, on: bool) -> None:
+def set_class(widget: w.Widget, name: str, on: bool) -> None:
     """Give a widget the class pcx-`name`, or take it away."""
     (widget.add_class if on else widget.remove_class)(f"pcx-{name}")
 
 
 def box(name: str, *children: w.Widget) -> w.Box:
     """A container."""
-    return w.Box(children, **looks(name))
+    return w.Box(children, **style_keywords(name))
 
 
 def html(name: str, markup: str = "") -> w.HTML:
     """A block of HTML. MathJax is kept out, since it would typeset a user's text between dollar signs."""
-    keywords = looks(name)
+    keywords = style_keywords(name)
     keywords["_dom_classes"] += ["tex2jax_ignore", "mathjax_ignore"]
     return w.HTML(markup, style=_shared(HTMLStyle), **keywords)
 
@@ -63,14 +63,14 @@ def button(label: str, action: Job, name: str = "") -> w.Button:
         with CHANGING:
             action()
 
-    widget = w.Button(description=label, style=_shared(w.ButtonStyle), **looks(f"button {name}"))
+    widget = w.Button(description=label, style=_shared(w.ButtonStyle), **style_keywords(f"button {name}"))
     widget.on_click(pressed)
     return widget
 
 
 def toggles(options: Sequence[tuple[str, object]], name: str = "toggles") -> w.ToggleButtons:
     """A row of buttons, of which one is pressed. Each option is a label and a value."""
-    return w.ToggleButtons(options=options, **looks(name))
+    return w.ToggleButtons(options=options, **style_keywords(name))
 
 
 def explained(name: str, control: w.Widget) -> w.Box:
@@ -81,7 +81,7 @@ def explained(name: str, control: w.Widget) -> w.Box:
 
 def paragraphs(lines: Sequence[str]) -> str:
     """HTML with a paragraph for each line that is not empty."""
-    return "".join(f"<p>{marked(line)}</p>" for line in lines if line)
+    return "".join(f"<p>{with_glossary(line)}</p>" for line in lines if line)
 
 
 def alert(text: str) -> str:
@@ -90,9 +90,9 @@ def alert(text: str) -> str:
 
 
 def note(text: str, seen: set[str] | None = None) -> str:
-    """HTML that shows the first sentence, and the rest on request. `seen` is as for `marked`."""
+    """HTML that shows the first sentence, and the rest on request. `seen` is as for `with_glossary`."""
     seen = set() if seen is None else seen
-    first, *rest = (marked(part, seen) for part in _SENTENCE_END.split(text, maxsplit=1))
+    first, *rest = (with_glossary(part, seen) for part in _SENTENCE_END.split(text, maxsplit=1))
     more = f' <details><summary aria-label="More"></summary>{rest[0]}</details>' if rest else ""
     return f'<div class="pcx-note">{first}{more}</div>'
 
@@ -216,7 +216,7 @@ class Page(w.VBox):
         self._session = Session(self._visit, self._catch_up)
         self._sheet = html("sheet", f"<style>{STYLE}</style>")
         self._notice, self._message = html("message"), html("message")  # of what was refused, and of what failed
-        self._activity, self._bar = html("activity"), w.FloatProgress(max=1, **looks("bar"))
+        self._activity, self._bar = html("activity"), w.FloatProgress(max=1, **style_keywords("bar"))
         self._stop_button = button("Stop", self._stop_or_resume, "stop")
         self._status = box("status", box("progress", self._activity, self._bar), self._stop_button)
         # Rounding spares the browser a message at every tick.
@@ -325,10 +325,10 @@ class Page(w.VBox):
         self._message.value = alert(message)
         self._activity.value = f'<span class="pcx-idle pcx-is-{state}">Stopped</span>'
         self._bar.value = 0
-        mark(self, state, True)
+        set_class(self, state, True)
         self._resend()
 
     def _recover(self) -> None:
         for state in ("failed", "stopped"):
-            mark(self, state, False)
+            set_class(self, state, False)
         self._message.value, self._stop_button.description = "", "Stop"

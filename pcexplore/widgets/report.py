@@ -13,9 +13,9 @@ from ..plots.style import LINE_LETTERS
 from ..scenario.model import Scenario
 from ..scenario.uncertainty import ROLES
 from .choices import DISTRIBUTIONS
-from .glossary import marked, term
+from .glossary import term, with_glossary
 from .page import html, note
-from .results import Findings, Part, Status
+from .results import Findings, PagePart, Status
 
 _LARGE_NUMBERS = {"billion": 1e9, "million": 1e6}
 _COLUMNS = {"": "Method", "pc": "Pc", "interval": "95% interval", "time": "Time", "verdict": "Verdict", "why": "Why"}
@@ -106,13 +106,13 @@ def answer(scenario: Scenario, estimates: Mapping[str, Estimate], judged: bool) 
         method = methods.METHODS[best.method]
         basis = f"by {_name(method, method.title.lower() if method.name == TRUTH else '')}"
         if "assumed" in scenario.remarks:
-            basis = marked("for an assumed covariance")
+            basis = with_glossary("for an assumed covariance")
         verdict = f"{subject} is <b>{odds(best.pc, best.high)}</b> {basis}."
     elif judged:
         verdict = f'{subject} is <b class="pcx-unsure">not known</b> because no method can be trusted here.'
     else:
         verdict = f'{subject} is <b class="pcx-pending">not yet known.</b>'
-    who = marked(title(scenario)) if scenario.origin == "paper" else escape(title(scenario))
+    who = with_glossary(title(scenario)) if scenario.origin == "paper" else escape(title(scenario))
     miss, speed = metric(scenario.miss_distance_m, "m"), metric(scenario.rel_speed_mps, "m/s")
     summary = f"<span>{who}</span> <span>predicted miss of {miss} at {speed}</span>"
     own_line = "" if scenario.origin == "paper" else " pcx-own-line"  # Real objects have long names.
@@ -176,7 +176,7 @@ def table(found: Findings, stopped: bool = False) -> str:
     return f'<div class="pcx-rows" style="--rows:{len(rows)}">{markup}</div>'
 
 
-class Report(Part):
+class Report(PagePart):
     """The answer, the notes on the input, and the table. These are kept up to date in every view."""
 
     def __init__(self, status: Status) -> None:

@@ -25,7 +25,7 @@ _FIRST_TURNS = 2  # of sampling, which fill in the histogram before the slower s
 _SIDE_TURNS = 4  # between repaints of the lesser plots: a browser that is busy with them answers a slider late
 
 
-def paced(pace: str) -> list[Method]:
+def methods_of_pace(pace: str) -> list[Method]:
     """The methods that are "quick", "slow" or "live", in the table's order."""
     return [method for method in methods.in_page_order() if method.pace == pace]
 
@@ -45,14 +45,16 @@ class Findings:
         runs = earlier.runs if earlier else {}
         self.runs: dict[str, LiveRun] = {
             method.name: LiveRun.reusing(runs.get(method.name), method.name, self.cloud, self.settings)
-            for method in paced("live")
+            for method in methods_of_pace("live")
         }
         self._refused: set[str] = set()  # the live methods that do not apply
 
         self.same_scenario = earlier is not None and earlier.scenario == self.scenario
         self.same_case = earlier is not None and self.same_scenario and earlier.settings == self.settings
         self.truth: float | None = earlier.truth if earlier and self.same_scenario else None
-        self.weighted: pdf.Weighted | None = earlier.weighted if earlier and earlier.cloud is self.cloud else None
+        self.weighted: pdf.WeightedSamples | None = (
+            earlier.weighted if earlier and earlier.cloud is self.cloud else None
+        )
         self._whole: Density | None = earlier._whole if earlier and self.same_case else None
 
     @property
@@ -116,7 +118,7 @@ class Findings:
         self.estimate(name)  # The estimate says why.
 
 
-class Part:
+class PagePart:
     """A part of the page that shows findings. While it is on the screen, `Results` calls these methods, in order."""
 
     widget: w.Widget
@@ -152,12 +154,12 @@ class Part:
 class Results:
     """Runs the stages on the worker. Each is cached on what it depends on, so only those after a change run again."""
 
-    def __init__(self, parts: Collection[Part], status: Status, pause: Callable[[float], None]) -> None:
+    def __init__(self, parts: Collection[PagePart], status: Status, pause: Callable[[float], None]) -> None:
         self._parts, self._status, self._pause = parts, status, pause
-        self._shown: Sequence[Part] = ()
+        self._shown: Sequence[PagePart] = ()
         self.found: Findings | None = None
 
-    def update(self, request: Request, shown: Sequence[Part], shown_methods: Collection[str]) -> None:
+    def update(self, request: Request, shown: Sequence[PagePart], shown_methods: Collection[str]) -> None:
         """Compute a request, and hand the findings to the parts that are `shown`."""
         earlier, self._shown = self.found, shown
         self.found = found = Findings(request, shown_methods, earlier)
@@ -172,7 +174,7 @@ class Results:
         self._pause(_PAINT_S)
 
         self._status("Computing", 0)
-        for method in paced("quick"):
+        for method in methods_of_pace("quick"):
             if method.name not in found.estimates:
                 found.estimate(method.name)
         found.count()
@@ -183,11 +185,11 @@ class Results:
         if not found.cloud.is_brief:  # The truth may take seconds, so the histogram comes first.
             self._stream(found, "mc", _FIRST_TURNS)
         self._find_truth(found)
-        for method in paced("live"):
+        for method in methods_of_pace("live"):
             self._stream(found, method.name, _FIRST_TURNS)
         for part in shown:
             part.after_truth(found)
-        for method in paced("live"):
+        for method in methods_of_pace("live"):
             self._stream(found, method.name)
         self._describe(found)
         self._follow(found)
@@ -210,7 +212,7 @@ class Results:
             self._describe(found)
 
     def _find_truth(self, found: Findings) -> None:
-        for method in paced("slow"):
+        for method in methods_of_pace("slow"):
             self._status(method.title, 0)
             found.estimate(method.name)
             self._describe(found)

@@ -13,7 +13,7 @@ import ipywidgets as w
 from ..files.sources import load
 from ..scenario.model import Scenario
 from .choices import Choices
-from .page import box, button, html, looks, mark, on_change, paragraphs, quietly
+from .page import box, button, html, on_change, paragraphs, quietly, set_class, style_keywords
 
 _LOOKS = {"root", "axes", "samples"}  # These change the picture, but not what a lesson says of it.
 _LEFT = "You have changed this case's settings, so its lesson no longer applies. Press Reset to return to them."
@@ -241,7 +241,9 @@ class Tour:
         self._case = ""
         self._place = -1  # of the last case seen, so that Next carries on from there
         options = [(f"{place}. {case.title}", key) for place, (key, case) in enumerate(CASES.items(), start=1)]
-        self.menu = w.Dropdown(description="Guided tour", options=[("No guided tour", ""), *options], **looks("guide"))
+        self.menu = w.Dropdown(
+            description="Guided tour", options=[("No guided tour", ""), *options], **style_keywords("guide")
+        )
         self.lesson = html("lesson")
         self.back = button("Back", lambda: open_case(_KEYS[self._place - 1 if self._case else self._place]))
         self.reset = button("Reset", lambda: open_case(self._case or OPENING))
@@ -264,6 +266,6 @@ class Tour:
         self.lesson.value = paragraphs([text])
         self.back.disabled = self._place < (1 if key else 0)
         self.next.description = "Finish" if key == _KEYS[-1] else "Next"
-        mark(self.widget, "folded", not key)
+        set_class(self.widget, "folded", not key)
         with quietly():
             self.menu.value = key

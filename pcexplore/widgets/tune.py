@@ -24,11 +24,11 @@ from ..methods import TRUTH, moments, tuning
 from ..methods.estimate import Settings, sentence
 from ..methods.tuning import optimum
 from ..plots import errors, pdf, style
-from ..plots.frame import Region, collision_region, plain_frame
+from ..plots.frame import ShadedRegion, collision_region, plain_frame
 from ..plots.pdf import Pin, Samples
 from .browser import Plot
-from .controls import Dial, counter, titled
-from .glossary import marked, term
+from .controls import Dial, integer_slider, menu_options
+from .glossary import term, with_glossary
 from .page import (
     CHANGING,
     Job,
@@ -37,15 +37,15 @@ from .page import (
     button,
     explained,
     html,
-    looks,
-    mark,
     on_change,
     paragraphs,
     quietly,
+    set_class,
+    style_keywords,
     toggles,
 )
 from .report import about, about_settings
-from .results import Findings, Part, Status
+from .results import Findings, PagePart, Status
 
 _STOPS = 201  # on a parameter's slider: about one for each pixel
 _NO_PARAMETERS = "This reference distribution has no parameters. To tune one, choose a family such as Gamma."
@@ -75,7 +75,7 @@ class Pins:
         self._changed = changed
         self.pinned: tuple[Pinned, ...] = ()
         self._offered: Settings | None = None
-        self.name = w.Text(description="Name of the pin", **looks("pin-name"))
+        self.name = w.Text(description="Name of the pin", **style_keywords("pin-name"))
         self.button = button("Pin curve", self._pin)
         self.removers = box("unpin")
         self._all_removers = [button("Unpin", partial(self._unpin, place)) for place in range(len(style.PINS))]
@@ -128,7 +128,7 @@ class Pins:
         self.removers.children = self._all_removers[: len(pinned)]
 
 
-def _scores(density: Density | None, samples: Samples, region: Region | None) -> tuple[float, float, float]:
+def _scores(density: Density | None, samples: Samples, region: ShadedRegion | None) -> tuple[float, float, float]:
     """The KS distance, the region's probability over the true one, and the negative area. NaN is unknown."""
     if not density:
         return math.nan, math.nan, math.nan
@@ -139,7 +139,7 @@ def _scores(density: Density | None, samples: Samples, region: Region | None) ->
     )
 
 
-def _score_table(rows: Sequence[tuple[str, str, Density | None]], samples: Samples, region: Region | None) -> str:
+def _score_table(rows: Sequence[tuple[str, str, Density | None]], samples: Samples, region: ShadedRegion | None) -> str:
     """HTML with a row of scores for each name, colour and density."""
     ratio = term("ratio", f"{region.symbol if region else 'Probability'} ÷ truth")
     head = "".join(f'<th scope="col">{title}</th>' for title in ("Curve", term("ks"), ratio, term("negative")))
@@ -179,7 +179,7 @@ class Tuner:
         self._rack, self.scores, self.remark = box("sliders news"), html("scores"), html("remark")
         self._warnings = html("warnings")
         self.goal = w.Dropdown(
-            description="Goal", options=[(label, key) for key, label in goals.items()], **looks("goal")
+            description="Goal", options=[(label, key) for key, label in goals.items()], **style_keywords("goal")
         )
         self.optimise_button = button("Optimise", optimise_pressed)
         self.reset_button = button("Reset to fit", partial(self._tune, None))
@@ -239,7 +239,12 @@ class Tuner:
                 self._tune(best)
 
     def show(
-        self, density: Density | None, settings: Settings, subject: Hashable, samples: Samples, region: Region | None
+        self,
+        density: Density | None,
+        settings: Settings,
+        subject: Hashable,
+        samples: Samples,
+        region: ShadedRegion | None,
     ) -> None:
         """Set the sliders to the density that `settings` gave for `subject`, and score it and each pin."""
         with quietly():
@@ -280,7 +285,7 @@ class Tuner:
             self.sliders[name].value = values[name]
 
 
-class TuneView(Part):
+class TuneView(PagePart):
     """The tuner and the error map, of which `tabs` shows one."""
 
     def __init__(self, status: Status, tuner: Tuner) -> None:
@@ -290,15 +295,15 @@ class TuneView(Part):
         self.plots = self.errors, tuner.coefficients
         self.tabs = toggles([("Parameters", False), ("Error map", True)], "views")
         caption = f"Each cell gives the moment method's error in Pc. {errors.LEGEND} Click a cell to try it."
-        self._map = box("stack", html("remark", marked(caption)), self.errors)
+        self._map = box("stack", html("remark", with_glossary(caption)), self.errors)
         self.widget = box("stack", self.tabs, tuner.widget, self._map)
         self._mapped: Hashable = None  # the scenario that the error map is for
 
     def show_tab(self, error_map: bool) -> None:
         with quietly():
             self.tabs.value = error_map
-        mark(self._tuner.widget, "hidden", error_map)
-        mark(self._map, "hidden", not error_map)
+        set_class(self._tuner.widget, "hidden", error_map)
+        set_class(self._map, "hidden", not error_map)
 
     def begin(self, found: Findings) -> None:
         if self._mapped != found.scenario or not self.tabs.value:
@@ -367,13 +372,13 @@ class Workbench(Page):
         chosen = family.title if family else "As given"
         self._references[chosen] = family or start
         self._family = w.Dropdown(
-            description="Reference distribution", options=list(self._references), value=chosen, **looks()
+            description="Reference distribution", options=list(self._references), value=chosen, **style_keywords()
         )
-        self._count = counter("Moments", MOMENT_COUNTS[0], self._moments.count)
+        self._count = integer_slider("Moments", MOMENT_COUNTS[0], self._moments.count)
         self._count.value = max(given.terms, MOMENT_COUNTS[0])
-        self._reconstruction = toggles(titled(RECONSTRUCTIONS))
+        self._reconstruction = toggles(menu_options(RECONSTRUCTIONS))
         self._reconstruction.value = (given.tilted or given).reconstruction
-        self._axes = toggles(titled(["auto", "linear", "log"]))
+        self._axes = toggles(menu_options(["auto", "linear", "log"]))
         unit = re.search(r"\(([^()]{1,12})\)\s*$", label)
         self._tuner = Tuner(self._refresh, lambda: self._refresh(self._optimise), unit[1] if unit else "", _GOALS)
         self._tuner.reset(start if family and start not in (family, family.name) else None)

@@ -14,7 +14,7 @@ from ..plots import errors
 from ..scenario.model import Scenario, paper_uncertainty
 from .browser import Plot
 from .explorer import Explorer
-from .glossary import marked
+from .glossary import with_glossary
 from .page import Page, box, html, on_change, toggles
 
 _ORBIT = 6.92e6, 1e-3, 0.93, 1.0, 0.0, 0.0  # a (m), e, i, node, perigee and anomaly: 540 km up, inclined 53°
@@ -80,7 +80,7 @@ class ValidityMap(Page):
         self._lay_out(
             box("strip", self._method, self._status),
             self._message,
-            box("card", html("remark", marked(hint)), self._plot),
+            box("card", html("remark", with_glossary(hint)), self._plot),
         )
         self._refresh()
 

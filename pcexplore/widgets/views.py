@@ -17,10 +17,10 @@ from ..numerics import CURVE_TOLERANCE, Array
 from ..plots import decision, encounter, errors, film, pdf
 from ..scenario.model import Scenario
 from .browser import Player, Plot
-from .glossary import marked, term
-from .page import box, html, mark, paragraphs
+from .glossary import term, with_glossary
+from .page import box, html, paragraphs, set_class
 from .report import about, about_encounter, badge
-from .results import Findings, Part, Status, paced
+from .results import Findings, PagePart, Status, methods_of_pace
 from .tune import Pins
 
 MAIN_VIEW = "density"
@@ -45,7 +45,7 @@ _KS_95 = 1.36  # With n samples, a perfect curve's KS distance is below this ove
 def fit_verdict(density: Density, tally: Tally) -> str:
     """HTML that judges the whole curve against Monte Carlo's samples, by the KS distance."""
     if density.tilted and density.aimed is density:
-        return marked("One tilt describes only part of the distribution, so the whole curve is not judged.")
+        return with_glossary("One tilt describes only part of the distribution, so the whole curve is not judged.")
     distance, noise = ks_distance(density, tally), _KS_95 / math.sqrt(tally.count)
     gap = f"The {term('ks', 'cumulative probabilities')} of the curve and the samples differ by up to {distance:.2g}."
     if not distance <= CURVE_TOLERANCE + noise:
@@ -55,7 +55,7 @@ def fit_verdict(density: Density, tally: Tally) -> str:
     return f"{badge(True, 'Good overall fit')} {gap}"
 
 
-class DensityView(Part):
+class DensityView(PagePart):
     """`tools` are the controls that stand beside the title."""
 
     def __init__(self, status: Status, pins: Pins, tools: Sequence[w.Widget]) -> None:
@@ -65,7 +65,7 @@ class DensityView(Part):
         self.plots = (self.plot,)
         self.fit = html("fit")
         self._judged: tuple[object, ...] = ()  # what `fit` speaks of
-        title = html("title", marked("Probability density of the closest distance"))
+        title = html("title", with_glossary("Probability density of the closest distance"))
         self.widget = box("card", box("toolbar", title, *tools), self.plot, self.fit)
 
     def clear(self) -> None:
@@ -114,7 +114,7 @@ class DensityView(Part):
 # The Encounter view: the film, distance against time, and Pc against the size of the uncertainty.
 
 
-class EncounterView(Part):
+class EncounterView(PagePart):
     """It depends on the scenario alone. While a part of it is out of date, that part is dimmed."""
 
     def __init__(self, status: Status) -> None:
@@ -143,10 +143,10 @@ class EncounterView(Part):
             return
         self._filmed = self._refined = None
         for part in (self.player, *self._cards):
-            mark(part, "outdated", True)
+            set_class(part, "outdated", True)
         self._status("Following the samples", 0)
         self.player.show(film.film_of(scenario))
-        mark(self.player, "outdated", False)
+        set_class(self.player, "outdated", False)
         self._status("Measuring distances", 0)
         figure, remark = encounter.draw_distances(scenario)
         self.distances.show(figure, about_encounter(scenario))
@@ -165,13 +165,13 @@ class EncounterView(Part):
 
     def _caption(self, card: int, remark: str) -> None:
         self._remarks[card].value = paragraphs([remark])
-        mark(self._cards[card], "outdated", False)
+        set_class(self._cards[card], "outdated", False)
 
 
 # The Compare view: each method's Pc against the radius, and the encounter plane.
 
 
-class CompareView(Part):
+class CompareView(PagePart):
     """Each caption speaks only of what its plot shows."""
 
     def __init__(self, status: Status) -> None:
@@ -182,8 +182,8 @@ class CompareView(Part):
         self.radius_caption, self.plane_caption = html("caption"), html("caption")
         self.widget = box(
             "compare",
-            box("card", html("title", marked("Pc against the radius")), self.radius, self.radius_caption),
-            box("card", html("title", marked("The encounter plane")), self.plane, self.plane_caption),
+            box("card", html("title", with_glossary("Pc against the radius")), self.radius, self.radius_caption),
+            box("card", html("title", with_glossary("The encounter plane")), self.plane, self.plane_caption),
         )
         self._last: Findings | None = None  # what the following were computed for
         self._curves: dict[str, Array] = {}  # by method: Pc at each of the radii
@@ -206,7 +206,7 @@ class CompareView(Part):
             self._contours = None
 
     def follow(self, found: Findings) -> None:
-        for method in paced("quick"):
+        for method in methods_of_pace("quick"):
             self._trace(found, method)
         self._show_radius(found)
         self._show_plane(found)
@@ -228,7 +228,7 @@ class CompareView(Part):
             with suppress(NotApplicable):
                 radii_m = errors.radii_about(found.scenario.radius_m)
                 self._bounds = errors.Band(*found.density.bounds(radii_m**2))
-        for method in paced("slow"):
+        for method in methods_of_pace("slow"):
             self._show_radius(found)
             self._status(f"{method.title} at other radii", 0)
             self._trace(found, method)
@@ -261,7 +261,7 @@ class CompareView(Part):
         )
         progress.tick()
         self.radius.show(figure, about(found))
-        self.radius_caption.value = marked(" ".join(caption))
+        self.radius_caption.value = with_glossary(" ".join(caption))
 
     def _show_plane(self, found: Findings) -> None:
         view = encounter.plane_view(found.cloud)
@@ -272,4 +272,4 @@ class CompareView(Part):
             caption.append("The blue contours come from mixed moments.")
         figure = encounter.draw_plane(view, found.scenario.radius_m, self._hit_m, self._contours)
         self.plane.show(figure, about_encounter(found.scenario))
-        self.plane_caption.value = marked(" ".join(caption))
+        self.plane_caption.value = with_glossary(" ".join(caption))

@@ -12,7 +12,7 @@ from scipy import integrate, optimize, special, stats
 
 import pcexplore as pcx
 from pcexplore.density import reconstruct
-from pcexplore.density.base import cdf_bounds
+from pcexplore.density.bounds import cdf_bounds
 from pcexplore.density.moments import Moments, Quantity, polynomial_moments
 from pcexplore.inputs.laws import NORMAL
 from pcexplore.taylor.algebra import algebra

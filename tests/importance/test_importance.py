@@ -9,15 +9,14 @@ from benchmarks.slow import random_slow
 from benchmarks.timing import forget_results
 from pcexplore import importance as run
 from pcexplore import steps
-from pcexplore.encounter import integrated
 from pcexplore.encounter.cloud import cloud_of
-from pcexplore.encounter.collisions import reach
 from pcexplore.importance import tail_samples
+from pcexplore.importance.least_distance import least_distance_in_box
 from pcexplore.importance.proposals import NormalMixture
 from pcexplore.inputs.laws import from_normals, named
 from pcexplore.methods import importance
 from pcexplore.methods.importance import most_probable
-from pcexplore.rate import Flux
+from pcexplore.rate import CollisionRate
 from tests.methods.test_methods import LOW_ORBIT, crossing
 
 ROUND = pcx.Uncertainty.from_deviations([20, 20, 20])
@@ -121,19 +120,19 @@ def test_where_nothing_can_collide_in_a_slow_encounter_it_gives_a_trusted_bound(
 
 
 @pytest.mark.parametrize("source", ["paper:1", "paper:6", "paper:11", "paper:17"])
-def test_the_closest_reach_is_attained_in_the_box_and_no_corner_is_closer(source):
+def test_the_least_distance_is_attained_in_the_box_and_no_corner_is_closer(source):
     cloud = cloud_of(pcx.load(source, uncertainty="uniform", lead="1h", scale=0.1))
-    corners, closest = np.sqrt(3) * np.array(list(product([-1, 1], repeat=6))).T, reach(cloud)
+    corners, closest = np.sqrt(3) * np.array(list(product([-1, 1], repeat=6))).T, least_distance_in_box(cloud)
     assert np.abs(closest.y).max() < np.sqrt(3) + 1e-9
     assert cloud.closest_approach(closest.y[:, None]).distance_m[0] == pytest.approx(closest.distance_m, rel=1e-5)
     assert closest.distance_m < cloud.closest_approach(corners).distance_m.min() * (1 + 1e-5)
 
 
 @pytest.mark.parametrize("source", ["paper:11", "paper:17"])
-def test_either_side_of_a_bounded_laws_reach_it_has_a_firm_answer(source):
+def test_either_side_of_a_bounded_laws_reach_it_has_a_trusted_answer(source):
     scenario = pcx.load(source, uncertainty="uniform", lead="1h")
     cloud = cloud_of(scenario)
-    closest_m = reach(cloud).distance_m
+    closest_m = least_distance_in_box(cloud).distance_m
     assert (
         closest_m
         < cloud.closest_approach(
@@ -149,7 +148,7 @@ def test_either_side_of_a_bounded_laws_reach_it_has_a_firm_answer(source):
 def test_it_finds_a_bounded_laws_corner_millimetres_beyond_its_reach():
     """There the distance is linear in the five inputs at their bounds and quadratic in the sixth: Pc ∝ gap^5.5."""
     scenario = pcx.load("paper:12", uncertainty="uniform", scale=10)
-    closest_m = reach(cloud_of(scenario)).distance_m
+    closest_m = least_distance_in_box(cloud_of(scenario)).distance_m
     near, far = (pcx.probability(scenario.vary(radius=closest_m + gap), "importance") for gap in (0.003, 0.006))
     assert near.trusted
     assert far.pc / near.pc == pytest.approx(2**5.5, rel=0.1)
@@ -188,11 +187,11 @@ def test_a_region_that_the_search_misses_is_found_by_the_scan_of_the_window(fres
 
 def misreport_the_rate(monkeypatch):
     def doubled(cloud, radius_m):
-        flux = Flux(cloud, radius_m)
-        flux.count *= 2
-        return flux
+        rate = CollisionRate(cloud, radius_m)
+        rate.count *= 2
+        return rate
 
-    monkeypatch.setattr(run, "flux_of", doubled)
+    monkeypatch.setattr(run, "collision_rate", doubled)
 
 
 @pytest.mark.parametrize(("radius", "settled_by"), [(30, "plain Monte Carlo samples support"), (0.5, "a wider search")])
@@ -222,26 +221,8 @@ def test_it_says_where_the_rate_could_not_give_a_second_opinion():
 
 
 def test_a_fast_encounters_verdict_does_not_wait_for_the_rate(fresh, monkeypatch):
-    monkeypatch.setattr(Flux, "__init__", lambda *_: pytest.fail("the rate was computed"))
+    monkeypatch.setattr(CollisionRate, "__init__", lambda *_: pytest.fail("the rate was computed"))
     assert pcx.probability(pcx.load("example:routine"), "akella").trusted
-
-
-@pytest.mark.parametrize("source", ["paper:1", "paper:6"])
-def test_under_j2_the_map_gives_the_true_least_distance(source):
-    cloud = cloud_of(pcx.load(source, lead="1w", scale=10, dynamics="j2"))
-    y = cloud.draw(np.random.default_rng(3), 24)
-    assert isinstance(integrated.surrogate_of(cloud), integrated.Surrogate)
-    np.testing.assert_allclose(
-        integrated.surrogate_of(cloud).closest_approach(y).distance_m, cloud.closest_approach(y).distance_m, rtol=1e-4
-    )
-
-
-def test_a_map_that_fails_its_check_gives_way_to_the_true_dynamics(fresh, monkeypatch):
-    monkeypatch.setattr(integrated, "_ORDERS", (1,))
-    scenario = pcx.load("paper:1", lead="2h", scale=3000, radius=3e4, dynamics="j2")
-    assert integrated.surrogate_of(cloud_of(scenario)) is cloud_of(scenario)
-    counted, weighted = pcx.probability(scenario, "mc"), pcx.probability(scenario, "importance")
-    assert abs(weighted.pc - counted.pc) < counted.high - counted.low
 
 
 @pytest.mark.parametrize(("miss", "low", "high"), [(10, 0.01, 30), (140, 5, 110)])

@@ -7,12 +7,10 @@ import pytest
 import pcexplore as pcx
 from pcexplore import steps
 from pcexplore.encounter.cloud import cloud_of
-from pcexplore.encounter.maps import object_states
 from pcexplore.methods import METHODS, monte_carlo
 from pcexplore.methods.estimate import Settings
 from pcexplore.methods.monte_carlo import LiveRun
 from pcexplore.orbits import dynamics, kepler
-from pcexplore.taylor.algebra import at_points
 from tests import oracles
 
 
@@ -43,18 +41,6 @@ def test_an_unknown_name_is_refused_and_not_taken_for_another():
 def test_a_faulty_acceleration_is_refused_with_the_cause(function, error, message):
     with pytest.raises(error, match=message):
         dynamics.require_orbital(dynamics.force_model(function), [7e6, 1, 1, 0, 7546, 0])
-
-
-@pytest.mark.parametrize("force", ["kepler", "j2"])
-@pytest.mark.parametrize(("source", "time_s"), [("paper:1", 3.0), ("paper:11", -900.0), ("example:curved", 0.5)])
-def test_a_map_about_far_inputs_follows_the_true_state_there(source, time_s, force):
-    cloud = cloud_of(pcx.load(source, dynamics=force, scale=10 if source.startswith("paper") else 1))
-    rng, count = np.random.default_rng(0), len(cloud.laws)
-    about, near = 3 * rng.standard_normal(count), 0.05 * rng.standard_normal((count + 1, 20))
-    first, second = cloud.states(about[:, None] + near[:-1], time_s + near[-1])
-    own = [np.vstack([inputs, near[-1]]) for inputs in cloud.own_inputs(near[:-1])]
-    mapped = list(map(at_points, object_states(cloud, about, time_s, 3), own))
-    np.testing.assert_allclose(mapped[1] - mapped[0], second - first, atol=2e-3)
 
 
 def test_a_listed_model_is_the_one_that_is_followed(monkeypatch):

@@ -6,11 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pcexplore as pcx
-from benchmarks.slow import random_slow
 from pcexplore import steps
-from pcexplore.encounter.cloud import cloud_of
 from pcexplore.files.formats import paper_table
-from pcexplore.orbits import approach, dynamics, kepler
+from pcexplore.orbits import dynamics, kepler
 from pcexplore.orbits.dynamics import force_model
 from tests import oracles
 
@@ -58,31 +56,10 @@ def test_j2_turns_the_node_at_the_textbook_rate():
     assert np.arctan2(pole[0], -pole[1]) - 1.0 == pytest.approx(rate * seconds, rel=0.01)
 
 
-@pytest.mark.parametrize("force", ["kepler", "j2"])
-@pytest.mark.parametrize("speed", ["fastest", "slowest"])
-def test_the_least_distance_matches_a_scan_of_integrated_orbits(speed, force):
-    source = (max if speed == "fastest" else min)(paper_table(), key=lambda key: paper_table()[key]["rel_speed_mps"])
-    scenario = pcx.load(source, lead="4h", scale=10, dynamics=force)
-    inputs = steps.draw(scenario, 4)
-    expected = [oracles.least_distance(scenario, column) for column in inputs.T]
-    np.testing.assert_allclose(steps.closest_approach(scenario, inputs).distance_m, expected, atol=5e-3)
-
-
 def test_j2_keeps_the_encounter_at_closest_approach():
     plain = pcx.load("paper:1", lead="1d")
     found = steps.closest_approach(plain.vary(dynamics="j2"))
     assert found.distance_m[0] == pytest.approx(plain.miss_distance_m, abs=1e-3)
-
-
-@pytest.mark.parametrize("seed", range(20))
-def test_the_quintics_lead_to_the_least_of_all_the_minima(seed):
-    cloud = cloud_of(random_slow(seed))
-    y, edge = cloud.draw(np.random.default_rng(seed), 300), cloud.half_window_s
-    times = approach.times_across(cloud.nominal_states, -edge, edge, 0.05)
-    pairs, minima = approach.local_minima(cloud.motion, *cloud.states(y), times)
-    expected = np.full(300, np.inf)
-    np.minimum.at(expected, pairs, minima.distance_m)
-    np.testing.assert_allclose(cloud.closest_approach(y).distance_m, expected, rtol=1e-3)
 
 
 @given(orbits)

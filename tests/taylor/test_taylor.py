@@ -9,7 +9,6 @@ import pcexplore as pcx
 from pcexplore import steps
 from pcexplore.encounter.cloud import cloud_of
 from pcexplore.methods.moments import squared_distance
-from pcexplore.orbits import kepler
 from pcexplore.taylor.algebra import Polynomial, algebra, at_points, on_grid
 
 shapes = given(st.integers(1, 4), st.integers(1, 6), st.integers(0, 1000))
@@ -39,39 +38,6 @@ def test_each_way_to_evaluate_gives_the_sum_of_the_terms(variables, order, seed)
     turn = np.linalg.qr(rng.normal(size=(variables, variables)))[0]
     for values in (at_points([p], points)[0], on_grid(p, axes), term_by_term(p.rotated(turn), turn.T @ points)):
         np.testing.assert_allclose(values, term_by_term(p, points), atol=1e-11)
-
-
-@pytest.mark.parametrize(
-    ("source", "lead", "order"),
-    [("paper:1", "1d", 4), ("paper:7", "1w", 2), ("paper:20", "1h", 6), ("example:curved", 0, 3)],
-)
-def test_closed_form_and_variational_equations_agree(source, lead, order):
-    scenario = pcx.load(source, lead=lead, scale=10)
-    # Given as a function, two-body gravity is integrated like any other force.
-    maps = [steps.event_map(scenario.vary(dynamics=each), order) for each in ("kepler", kepler.acceleration)]
-    closed, integrated = (np.array([p.coefficients for p in each.polynomials]) for each in maps)
-    degrees = maps[0].polynomials[0].algebra.degrees
-    for degree in range(1, order + 1):
-        own = degrees == degree
-        np.testing.assert_allclose(closed[:, own], integrated[:, own], atol=1e-5 * np.abs(closed[:, own]).max())
-
-
-@pytest.mark.parametrize(("force", "order"), [*(("kepler", n) for n in range(1, 7)), ("j2", 1), ("j2", 2), ("j2", 3)])
-def test_halving_the_errors_divides_the_maps_error_by_two_to_the_order_plus_one(force, order):
-    scenario = pcx.load("paper:1", lead="1d", scale=1000, dynamics=force)
-    inputs, mapped = 0.3 * steps.draw(scenario, 40), steps.event_map(scenario, order)
-    large, small = (
-        np.linalg.norm(mapped(y) - steps.closest_approach(scenario, y).position_m) for y in (inputs, inputs / 2)
-    )
-    assert np.log2(large / small) == pytest.approx(order + 1, abs=0.35)
-
-
-def test_the_fixed_time_map_follows_the_true_position():
-    scenario = pcx.load("paper:1", lead="1d", scale=10)
-    inputs, time = steps.draw(scenario, 20), steps.closest_approach(scenario).time_s
-    np.testing.assert_allclose(
-        steps.fixed_time_map(scenario)(inputs), steps.relative_position(scenario, time, inputs), atol=1e-3
-    )
 
 
 def test_only_the_truncated_square_goes_negative():

@@ -8,7 +8,7 @@ from scipy import integrate, special, stats
 
 import pcexplore as pcx
 from benchmarks import curves
-from pcexplore.density.auto import by_approach
+from pcexplore.density.mixture import by_approach
 from pcexplore.density.tilted import Nodes
 from pcexplore.inputs import quadrature
 

@@ -153,7 +153,7 @@ def test_it_agrees_with_importance_sampling(source, changes):
 
 def test_the_gap_beside_a_brief_pass_is_split_though_the_cloud_is_crossed_faster_within_it():
     """The depth falls by 32,894 deviations in 143 s, which is a little more than either end's speed allows."""
-    blank = motion.LinearModels(*np.zeros((9, 2, 1, 1)))
+    blank = motion.TiltedModels(*np.zeros((9, 2, 1, 1)))
     depths, speeds = np.array([32895, 0.6]), np.array([229.0, 47.0])
     models = blank._replace(time=np.array([0.0, 143.0]), cost=depths**2 / 2, speed=speeds)
     assert motion._times_to_add(models)[0].size

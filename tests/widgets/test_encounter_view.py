@@ -14,7 +14,7 @@ from pcexplore.encounter.cloud import cloud_of
 from pcexplore.orbits.dynamics import force_model, state_derivative
 from pcexplore.orbits.kepler import MU
 from pcexplore.plots import encounter
-from pcexplore.plots.film import census, film, film_of, viewpoint
+from pcexplore.plots.film import collision_caption, film, film_of, viewpoint
 from pcexplore.widgets.views import EncounterView
 from tests.browser import open_page, open_tab, server, settle
 from tests.rate.test_rate import DRIFTER
@@ -91,7 +91,7 @@ def test_collisions_are_found_when_pc_is_tiny_and_are_said_to_be_added():
     draws = encounter.sample_passes(scenario, 240, 12)
     assert draws.added == draws.collides.sum() == 12
     assert (steps.closest_approach(scenario, draws.inputs[:, draws.collides]).distance_m < 10).all()
-    assert census(draws) == "None of 240 samples collides. A search has added 12 that do."
+    assert collision_caption(draws) == "None of 240 samples collides. A search has added 12 that do."
 
 
 def test_common_collisions_are_a_fair_sample():

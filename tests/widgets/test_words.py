@@ -12,7 +12,7 @@ from pcexplore.methods import METHODS
 from pcexplore.methods.estimate import Estimate, Verdict
 from pcexplore.widgets import report
 from pcexplore.widgets.controls import NAMES, Controls, EncounterMenu
-from pcexplore.widgets.glossary import GLOSSARY, marked
+from pcexplore.widgets.glossary import GLOSSARY, with_glossary
 from pcexplore.widgets.page import note
 from pcexplore.widgets.tour import CASES
 from tests.conftest import ROOT
@@ -60,15 +60,15 @@ def test_a_note_shows_its_first_sentence():
 @given(st.lists(st.sampled_from(["Pc", "sample", " ", "<b>", "&amp;", '"', "1e-05", "3 m", "Taylor map", "x"])))
 def test_marking_changes_no_text_and_lets_no_markup_through(pieces):
     text = "".join(pieces)
-    assert plain(marked(text)) == text
-    assert "<b>" not in marked(text)
+    assert plain(with_glossary(text)) == text
+    assert "<b>" not in with_glossary(text)
 
 
 def test_every_control_method_and_hard_word_has_an_entry():
     assert {*NAMES, *METHODS} <= set(GLOSSARY)
     for word in ("Pc", "CDM", "moment", "Taylor map", "Akella", "cloud", "sample", "equinoctial", "KS", "the paper"):
-        assert f">{word}</span>" in marked(f"See {word}.")
-    assert "span" not in marked("Resampled in PCs2, momentarily.")
+        assert f">{word}</span>" in with_glossary(f"See {word}.")
+    assert "span" not in with_glossary("Resampled in PCs2, momentarily.")
 
 
 def test_the_glossarys_count_of_collisions_gives_ten_percent():
@@ -96,5 +96,5 @@ def test_the_manual_holds_the_pages_glossary():
 
 
 def test_a_files_name_holds_no_terms():
-    assert marked("moments.cdm was opened.") == "moments.cdm was opened."
-    assert "pcx-term" in marked("It is a CDM.")
+    assert with_glossary("moments.cdm was opened.") == "moments.cdm was opened."
+    assert "pcx-term" in with_glossary("It is a CDM.")

@@ -28,7 +28,7 @@ from ...checks import MAX_FILE_BYTES
 from ...numerics import Array
 from ...orbits.dynamics import EARTH_RADIUS_M
 from ...plots import style
-from ...plots.film import BEAT_MS, OBJECTS, Film, census, viewpoint
+from ...plots.film import BEAT_MS, OBJECTS, Film, collision_caption, viewpoint
 from ...plots.style import time_text
 
 _FOLDER = Path(__file__).parent
@@ -295,7 +295,7 @@ def _reel(film: Film) -> dict[str, Any]:
         "radius": film.radius_m,
         "fromAbove": meeting.from_above,
         "toScale": bool(meeting.to_scale),
-        "census": census(samples),
+        "collisions": collision_caption(samples),
         "samples": samples.collides.size,
         "halfView": _HALF_VIEW,
         "shapes": _packed(shapes.in_view),

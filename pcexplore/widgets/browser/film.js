@@ -20,7 +20,7 @@ const MARKUP = `
       <svg viewBox="0 0 16 16" aria-hidden="true"><path d="M2.5 6V2.5H6M10 2.5h3.5V6M13.5 10v3.5H10M6 13.5H2.5V10"/></svg>
     </button>
   </div>
-  <p class="pcx-census"></p>`;
+  <p class="pcx-collisions"></p>`;
 const MARK_GAP_EM = 6.4;
 const KEY_STEPS = { ArrowLeft: -1, ArrowDown: -1, ArrowRight: 1, ArrowUp: 1, PageDown: -10, PageUp: 10 };
 
@@ -116,7 +116,7 @@ function render({ model, el }) {
     slider.max = reel.beats.at(-1);
     slider.disabled = play.disabled = false;
     find(".pcx-angle").textContent = `from ${reel.fromAbove ? "above" : "the side"}, ${reel.toScale ? "to scale" : "not to scale"}`;
-    find(".pcx-census").textContent = reel.census;
+    find(".pcx-collisions").textContent = reel.collisions;
     markSlider(find(".pcx-marks"), reel);
     rest(reel.climax);
   }
