@@ -31,6 +31,16 @@ def cdm_text():
     return (ROOT / "pcexplore/files/data/routine.cdm").read_text(encoding="utf-8")
 
 
+@pytest.fixture
+def fresh():
+    """For a test that swaps a part of a method: no result may come from a cache, or stay in one."""
+    from benchmarks.timing import forget_results
+
+    forget_results()
+    yield
+    forget_results()
+
+
 @pytest.fixture(scope="session")
 def browser():
     from tests.browser import chromium, chromium_path

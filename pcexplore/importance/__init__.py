@@ -137,7 +137,7 @@ def _first_sampler(cloud: Cloud, radius_m: float, seed: int, more: Sequence[Sear
     """It stays plain if collisions are common, or if none is found."""
     sampler = _plain_sampler(cloud, radius_m, seed)
     if sampler.share_of_hits() < _COMMON:
-        points = [*more, *most_probable_collisions(cloud, radius_m), *_single_jumps(cloud, radius_m)]
+        points = _collisions(cloud, radius_m, more)
         normals = None if cloud.is_fast else along_window(cloud, radius_m)
         few = normals and not (wide or cloud.has_heavy_tail)
         sampler.cover(miss_at_approach(cloud), points, normals, _FEW_REGIONS if few else _MOST_REGIONS)
@@ -146,9 +146,9 @@ def _first_sampler(cloud: Cloud, radius_m: float, seed: int, more: Sequence[Sear
 
 def _second_sampler(cloud: Cloud, radius_m: float, seed: int, more: Sequence[SearchPoint]) -> Sampler:
     """This is for collisions that exist, but that the first sampler reached badly or not at all."""
-    sampler, points = _plain_sampler(cloud, radius_m, seed), [*more, *most_probable_collisions(cloud, radius_m)]
+    sampler, points = _plain_sampler(cloud, radius_m, seed), _collisions(cloud, radius_m, more)
     normals = cross_entropy(partial(_distance, cloud), padded_laws(cloud), radius_m, seed)
-    sampler.cover(miss_at_approach(cloud), points, normals, _FEW_REGIONS)
+    sampler.cover(miss_at_approach(cloud), points, normals, _MOST_REGIONS if cloud.has_heavy_tail else _FEW_REGIONS)
     return sampler
 
 
@@ -162,6 +162,15 @@ def _points_from(cloud: Cloud, radius_m: float, z: Array, time_s: Array) -> list
         return []
     search = partial(most_probable_points, miss_at_approach(cloud), padded_laws(cloud), _padded(cloud, z), time_s)
     return colliding(*search(radius_m)) + colliding(*search(radius_m, iterations=1))
+
+
+def _collisions(cloud: Cloud, radius_m: float, more: Sequence[SearchPoint]) -> list[SearchPoint]:
+    """The colliding points to sample about.
+
+    The single jumps only add to others. Alone, they may be far less probable than those that the search has missed.
+    """
+    points = [*more, *most_probable_collisions(cloud, radius_m)]
+    return points + _single_jumps(cloud, radius_m) if points else []
 
 
 def _single_jumps(cloud: Cloud, radius_m: float) -> list[SearchPoint]:

@@ -85,14 +85,6 @@ def test_collisions_that_the_regions_miss_are_still_counted():
     assert counted.low < weighted.high
 
 
-@pytest.fixture
-def fresh():
-    """For a test that swaps a part of the sampler: no result may come from a cache, or stay in one."""
-    forget_results()
-    yield
-    forget_results()
-
-
 @pytest.mark.parametrize("law", ["normal", "uniform", "bimodal", "skewed"])
 def test_the_normal_mixture_samples_from_the_density_that_it_states(law):
     rng, laws = np.random.default_rng(1), [named(law)] * 5
@@ -173,6 +165,13 @@ def test_under_a_heavy_tail_each_input_can_make_the_collision_alone(seed):
     assert estimate.pc == pytest.approx(expected, rel=0.02, abs=0)
 
 
+def test_a_far_collision_in_one_inputs_tail_is_not_taken_for_all_of_them():
+    """Searches from the tails find only a Pc of 6e-54 here. The tilt, which scans the whole window, finds 2e-29."""
+    scenario = pcx.load("paper:18", uncertainty="student", lead="1w", scale=0.5, radius=5)
+    estimate = pcx.probability(scenario, "importance")
+    assert estimate.low <= pcx.probability(scenario, "moments").pc <= estimate.high
+
+
 def blind(*_):
     return []
 
@@ -206,7 +205,7 @@ def test_a_disagreement_with_the_rate_is_settled_before_it_is_trusted(radius, se
 
 def test_a_disagreement_that_nothing_settles_leaves_neither_trusted(fresh, monkeypatch):
     scenario = pcx.load("example:drifting", radius=0.5)
-    for name in ("_first_sampler", "_second_sampler"):  # with no aim, no run is firm
+    for name in ("_first_sampler", "_second_sampler"):  # With plain samples alone, no run is precise.
         monkeypatch.setattr(
             run, name, lambda cloud, radius_m, seed, *_, **__: run._plain_sampler(cloud, radius_m, seed)
         )
