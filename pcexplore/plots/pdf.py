@@ -56,7 +56,7 @@ class Samples(NamedTuple):
     plain: Tally | None = None  # These are Monte Carlo's, on the true dynamics.
     weighted: WeightedSamples | None = None  # These are importance sampling's, for where plain samples run out.
     taylor: Tally | None = None  # These are Monte Carlo's, on the Taylor map.
-    probability: float | None = None  # This is the region's, if it is firmly known.
+    probability: float | None = None  # This is the region's, if it is reliably known.
 
     @classmethod
     def of(cls, samples: ArrayLike | None, region: ShadedRegion | None) -> Samples:

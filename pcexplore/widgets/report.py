@@ -153,8 +153,8 @@ def _row(method: Method, estimate: Estimate | None, judged: bool, shared: tuple[
     cells = {"pc": number, "interval": interval, "time": escape(_seconds(estimate.seconds))}
     cells |= {"judged": verdict, "why": why}
     markup = "".join(f'<td class="pcx-{column}">{cell}</td>' for column, cell in cells.items())
-    firm = " pcx-firm" if judged and estimate.trusted else ""
-    return f'<tr class="pcx-row-{method.name}{firm}">{name}{markup}</tr>'
+    emphasis = " pcx-trusted-row" if judged and estimate.trusted else ""
+    return f'<tr class="pcx-row-{method.name}{emphasis}">{name}{markup}</tr>'
 
 
 def table(found: Findings, stopped: bool = False) -> str:
