@@ -10,7 +10,15 @@ from .. import progress
 from ..encounter.cloud import Cloud
 from ..encounter.collisions import padded_laws
 from ..inputs.laws import Law, all_normal, from_normals, to_normals
-from ..inputs.most_probable import Ellipse, Miss, SearchPoint, TruncatedNormal, leading_axes, transform_slopes
+from ..inputs.most_probable import (
+    Ellipse,
+    Miss,
+    SearchPoint,
+    TruncatedNormal,
+    leading_axes,
+    sphere_point,
+    transform_slopes,
+)
 from ..numerics import (
     CACHED_POINTS,
     FEW_SAMPLES,
@@ -303,7 +311,10 @@ def along_window(cloud: Cloud, radius_m: float) -> NormalMixture | None:
     jacobians = models.sizes_m[..., None] * models.directions
     jacobians = np.pad(jacobians, ((0, 0), (0, 0), (0, len(laws) - len(cloud.laws))))
     travel = _velocity_moment(models) * rate.spans_s[used, None, None] ** 2
-    errors = _BALL_VARIANCE * (radius_m**2 * np.eye(3) + travel) + _model_error_moment(models, cloud)
+    # If the cloud only grazes the ball, its collisions lie in a thin cap. Lagrange's multiplier is 1/variance there.
+    multiplier = np.maximum(sphere_point(models.mean_m, models.sigma_m, radius_m).multiplier, 0)
+    in_ball = np.eye(3) / (1 / (_BALL_VARIANCE * radius_m**2) + multiplier)[:, None, None]
+    errors = in_ball + _BALL_VARIANCE * travel + _model_error_moment(models, cloud)
     return NormalMixture(laws, mass[used], models.mean_m, jacobians, errors)
 
 

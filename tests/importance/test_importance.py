@@ -104,6 +104,13 @@ def test_on_random_slow_encounters_it_is_trusted_and_matches_monte_carlo(seed):
     assert weighted.pc == pytest.approx(0.02, rel=0.1)
 
 
+@pytest.mark.parametrize("source", ["paper:6", "paper:17"])
+def test_a_slow_cloud_that_only_grazes_the_ball_reaches_the_precision_with_samples_to_spare(source):
+    estimate = pcx.probability(pcx.load(source, lead="1w", radius=30), "importance")
+    assert estimate.high - estimate.low <= 0.02 * estimate.pc
+    assert estimate.samples <= 2**17
+
+
 def test_where_nothing_can_collide_in_a_slow_encounter_it_gives_a_trusted_bound():
     estimate = pcx.probability(pcx.load("paper:11"), "importance")
     assert (estimate.pc, estimate.trusted) == (0, True)
