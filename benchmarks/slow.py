@@ -87,7 +87,7 @@ def _within_range() -> Iterator[tuple[int, pcx.Scenario, pcx.Estimate, float]]:
     for seed in count():
         scenario = random_slow(seed)
         weighted, rate = pcx.probability(scenario, "importance"), collision_rate(cloud_of(scenario), scenario.radius_m)
-        expected = rate.count * (1 - rate.repeats)
+        expected = rate.pc
         if max(expected, weighted.pc or 0) >= 1e-9 or not weighted.trusted:
             yield seed, scenario, weighted, expected
 

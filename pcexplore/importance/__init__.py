@@ -42,7 +42,7 @@ from ..numerics import (
 )
 from ..rate import CollisionRate, collision_rate
 from .least_distance import LeastDistance, least_distance_in_box, outside_probability
-from .proposals import along_window, cross_entropy
+from .proposals import NormalMixture, along_window, cross_entropy
 from .sampler import Sample, Sampler
 
 _COMMON = 0.15  # Above this Pc, plain samples reach the precision sooner than a proposal can be built.
@@ -137,19 +137,33 @@ def _first_sampler(cloud: Cloud, radius_m: float, seed: int, more: Sequence[Sear
     """It stays plain if collisions are common, or if none is found."""
     sampler = _plain_sampler(cloud, radius_m, seed)
     if sampler.share_of_hits() < _COMMON:
-        points = _collisions(cloud, radius_m, more)
         normals = None if cloud.is_fast else along_window(cloud, radius_m)
-        few = normals and not (wide or cloud.has_heavy_tail)
-        sampler.cover(miss_at_approach(cloud), points, normals, _FEW_REGIONS if few else _MOST_REGIONS)
+        _cover(sampler, cloud, radius_m, more, normals, wide=wide or not normals)
     return sampler
 
 
 def _second_sampler(cloud: Cloud, radius_m: float, seed: int, more: Sequence[SearchPoint]) -> Sampler:
     """This is for collisions that exist, but that the first sampler reached badly or not at all."""
-    sampler, points = _plain_sampler(cloud, radius_m, seed), _collisions(cloud, radius_m, more)
+    sampler = _plain_sampler(cloud, radius_m, seed)
     normals = cross_entropy(partial(_distance, cloud), padded_laws(cloud), radius_m, seed)
-    sampler.cover(miss_at_approach(cloud), points, normals, _MOST_REGIONS if cloud.has_heavy_tail else _FEW_REGIONS)
+    _cover(sampler, cloud, radius_m, more, normals, wide=False)
     return sampler
+
+
+def _cover(
+    sampler: Sampler,
+    cloud: Cloud,
+    radius_m: float,
+    more: Sequence[SearchPoint],
+    normals: NormalMixture | None,
+    wide: bool,
+) -> None:
+    """Give the sampler the mixture, and regions about the known collisions. `wide` allows more regions."""
+    points = [*more, *most_probable_collisions(cloud, radius_m)]
+    if points:  # Alone, the single jumps may be far less probable than collisions that the search has missed.
+        points += _single_jumps(cloud, radius_m)
+    regions = _MOST_REGIONS if wide or cloud.has_heavy_tail else _FEW_REGIONS
+    sampler.cover(miss_at_approach(cloud), points, normals, regions)
 
 
 def _padded(cloud: Cloud, z: Array) -> Array:
@@ -164,15 +178,7 @@ def _points_from(cloud: Cloud, radius_m: float, z: Array, time_s: Array) -> list
     return colliding(*search(radius_m)) + colliding(*search(radius_m, iterations=1))
 
 
-def _collisions(cloud: Cloud, radius_m: float, more: Sequence[SearchPoint]) -> list[SearchPoint]:
-    """The colliding points to sample about.
-
-    The single jumps only add to others. Alone, they may be far less probable than those that the search has missed.
-    """
-    points = [*more, *most_probable_collisions(cloud, radius_m)]
-    return points + _single_jumps(cloud, radius_m) if points else []
-
-
+@progress.cached(32)
 def _single_jumps(cloud: Cloud, radius_m: float) -> list[SearchPoint]:
     """Under a heavy tail, a rare event usually comes from one input that is far out by itself.
 
@@ -227,7 +233,7 @@ def checked_run(cloud: Cloud, radius_m: float, seed: int, negligible: float) -> 
     if not all_normal(cloud.laws):
         return CheckedRun(first, "not normal" if first.is_precise else "unchecked")
     rate = collision_rate(cloud, radius_m)
-    rate_pc = rate.count * (1 - rate.repeats)
+    rate_pc = rate.pc
     if _agrees(cloud, first, rate_pc):
         return CheckedRun(first, "agreed", rate_pc)
     both_negligible = max(rate_pc, sum(first.sample.probability())) < negligible
@@ -245,9 +251,8 @@ def checked_run(cloud: Cloud, radius_m: float, seed: int, negligible: float) -> 
         counted = Run(plain.run(ROUGH, _affordable(used, _MOST_PLAIN_SAMPLES)), plain)
         if counted.is_precise:
             pc, error = counted.sample.probability()
-            return CheckedRun(
-                wider if wider.is_precise and abs(wider_pc - pc) <= error else counted, "counted", rate_pc
-            )
+            supports_wider = wider.is_precise and abs(wider_pc - pc) <= error
+            return CheckedRun(wider if supports_wider else counted, "counted", rate_pc)
     confirmed = wider_pc and _agrees(cloud, first, wider_pc) and _unsampled_share(wider, rate) < PRECISION
     return CheckedRun(wider, "confirmed" if confirmed else "unsettled", rate_pc)
 

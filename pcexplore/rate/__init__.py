@@ -261,6 +261,11 @@ class CollisionRate:
         again = np.where(at_start_m < self.radius_m, 1, 1 - 1 / np.maximum(entries.visits, 1))
         return float(entries.weight @ again) * (1 - self.at_start / self.count)
 
+    @property
+    def pc(self) -> float:
+        """Nc less its repeats, which is the probability of at least one entry."""
+        return self.count * (1 - self.repeats)
+
 
 def _visits(cloud: Cloud, y: Array, radius_m: float) -> Array:
     """How many separate stays within the sphere each column of inputs makes."""

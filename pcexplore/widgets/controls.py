@@ -22,7 +22,7 @@ from ..plots.style import PHONE_LETTERS
 from ..scenario.model import Scenario
 from .choices import DISTRIBUTIONS, MAX_SAMPLES, PRESETS, Choices
 from .glossary import term, unbroken
-from .page import alert, box, button, explained, html, on_change, quietly, set_class, style_keywords, toggles
+from .page import alert, box, button, dropdown, explained, html, on_change, quietly, set_class, style_keywords, toggles
 from .report import metric, title
 
 SECTIONS = {
@@ -59,10 +59,6 @@ def _offer(control: w.Widget, options: Iterable[tuple[str, Any]]) -> None:
         control.options = options
 
 
-def _dropdown(description: str, options: Sequence[tuple[str, str]]) -> w.Dropdown:
-    return w.Dropdown(description=description, options=options, **style_keywords())
-
-
 def _offer_own(control: w.Dropdown, value: Any, label: str) -> None:
     """What a user has brought stays in the menu, so that they can return to it."""
     labels, values = zip(*control.options, strict=True)
@@ -88,21 +84,21 @@ class Controls:
         dynamics = [(model.title, name) for name, model in FORCE_MODELS.items()]
         distributions = [(title, name) for name, title in DISTRIBUTIONS.items()]
         self.widgets: dict[str, Any] = {
-            "encounter": _dropdown("Encounter", []),
+            "encounter": dropdown("Encounter", []),
             "lead": Dial("Lead time (h)", _LEADS_H),
             "radius": Dial("Radius (m)", _decades(0, 3)),
-            "dynamics": _dropdown("Dynamics", dynamics),
-            "uncertainty": _dropdown("Uncertainty distribution", distributions),
+            "dynamics": dropdown("Dynamics", dynamics),
+            "uncertainty": dropdown("Uncertainty distribution", distributions),
             "scale": Dial("Scale", _decades(-2, 2)),
-            "coordinates": _dropdown("Coordinates", menu_options(["cartesian", "equinoctial"])),
+            "coordinates": dropdown("Coordinates", menu_options(["cartesian", "equinoctial"])),
             "correlated": w.Checkbox(description="Correlated drag error", indent=False, **style_keywords()),
             "deviations": DeviationTable(),
             "preset": toggles([(name, name) for name in PRESETS]),
             "order": integer_slider("Taylor order", *ORDERS),
             "moments": integer_slider("Moments", *MOMENT_COUNTS),
-            "reference": _dropdown("Reference distribution", menu_options(REFERENCES)),
+            "reference": dropdown("Reference distribution", menu_options(REFERENCES)),
             "tilt": TiltDial(),
-            "reconstruction": _dropdown("Reconstruction", menu_options(RECONSTRUCTIONS)),
+            "reconstruction": dropdown("Reconstruction", menu_options(RECONSTRUCTIONS)),
             "truncate": w.Checkbox(description="Truncate (drop higher terms)", indent=False, **style_keywords()),
             "samples": w.SelectionSlider(description="Samples", options=[("1", 1)], **style_keywords()),
             "root": toggles([("D", True), ("D²", False)]),

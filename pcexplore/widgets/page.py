@@ -73,6 +73,11 @@ def toggles(options: Sequence[tuple[str, object]], name: str = "toggles") -> w.T
     return w.ToggleButtons(options=options, **style_keywords(name))
 
 
+def dropdown(description: str, options: Sequence[object], name: str = "", **keywords: Any) -> w.Dropdown:
+    """A menu. Each option is a value, or a label and a value."""
+    return w.Dropdown(description=description, options=options, **style_keywords(name), **keywords)
+
+
 def explained(name: str, control: w.Widget) -> w.Box:
     """A control, behind a label that shows the glossary's entry for `name`."""
     label = html("label", term(name, control.description))

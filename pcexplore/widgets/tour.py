@@ -8,12 +8,10 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-import ipywidgets as w
-
 from ..files.sources import load
 from ..scenario.model import Scenario
 from .choices import Choices
-from .page import box, button, html, on_change, paragraphs, quietly, set_class, style_keywords
+from .page import box, button, dropdown, html, on_change, paragraphs, quietly, set_class
 
 _LOOKS = {"root", "axes", "samples"}  # These change the picture, but not what a lesson says of it.
 _LEFT = "You have changed this case's settings, so its lesson no longer applies. Press Reset to return to them."
@@ -241,9 +239,7 @@ class Tour:
         self._case = ""
         self._place = -1  # of the last case seen, so that Next carries on from there
         options = [(f"{place}. {case.title}", key) for place, (key, case) in enumerate(CASES.items(), start=1)]
-        self.menu = w.Dropdown(
-            description="Guided tour", options=[("No guided tour", ""), *options], **style_keywords("guide")
-        )
+        self.menu = dropdown("Guided tour", [("No guided tour", ""), *options], "guide")
         self.lesson = html("lesson")
         self.back = button("Back", lambda: open_case(_KEYS[self._place - 1 if self._case else self._place]))
         self.reset = button("Reset", lambda: open_case(self._case or OPENING))

@@ -35,6 +35,7 @@ from .page import (
     Page,
     box,
     button,
+    dropdown,
     explained,
     html,
     on_change,
@@ -178,9 +179,7 @@ class Tuner:
         self._remarked: tuple[Hashable, Settings] | None = None  # what the remark speaks of
         self._rack, self.scores, self.remark = box("sliders news"), html("scores"), html("remark")
         self._warnings = html("warnings")
-        self.goal = w.Dropdown(
-            description="Goal", options=[(label, key) for key, label in goals.items()], **style_keywords("goal")
-        )
+        self.goal = dropdown("Goal", [(label, key) for key, label in goals.items()], "goal")
         self.optimise_button = button("Optimise", optimise_pressed)
         self.reset_button = button("Reset to fit", partial(self._tune, None))
         self.coefficients = Plot("coefficients", "The sizes of the coefficients of the series")
@@ -371,9 +370,7 @@ class Workbench(Page):
         self._references: dict[str, ReferenceLike] = {own.title: own for own in FAMILIES.values()}
         chosen = family.title if family else "As given"
         self._references[chosen] = family or start
-        self._family = w.Dropdown(
-            description="Reference distribution", options=list(self._references), value=chosen, **style_keywords()
-        )
+        self._family = dropdown("Reference distribution", list(self._references), value=chosen)
         self._count = integer_slider("Moments", MOMENT_COUNTS[0], self._moments.count)
         self._count.value = max(given.terms, MOMENT_COUNTS[0])
         self._reconstruction = toggles(menu_options(RECONSTRUCTIONS))

@@ -42,11 +42,11 @@ def test_closed_form_and_variational_equations_agree(source, lead, order):
     scenario = pcx.load(source, lead=lead, scale=10)
     # Given as a function, two-body gravity is integrated like any other force.
     maps = [steps.event_map(scenario.vary(dynamics=each), order) for each in ("kepler", kepler.acceleration)]
-    closed, integrated = (np.array([p.coefficients for p in each.polynomials]) for each in maps)
+    closed, variational = (np.array([p.coefficients for p in each.polynomials]) for each in maps)
     degrees = maps[0].polynomials[0].algebra.degrees
     for degree in range(1, order + 1):
         own = degrees == degree
-        np.testing.assert_allclose(closed[:, own], integrated[:, own], atol=1e-5 * np.abs(closed[:, own]).max())
+        np.testing.assert_allclose(closed[:, own], variational[:, own], atol=1e-5 * np.abs(closed[:, own]).max())
 
 
 @pytest.mark.parametrize(("force", "order"), [*(("kepler", n) for n in range(1, 7)), ("j2", 1), ("j2", 2), ("j2", 3)])
