@@ -111,11 +111,20 @@ def plotted(page, name="density"):
     )
 
 
+# The status can reach the browser before the last figure is painted, and a page that is opened from a link is first
+# up to date with the opening case. So one look is not enough: the page must be at rest for ten looks in a row.
+_STAYS_AT_REST = """(looks) => {
+  const working = document.querySelector(".pcx-busy, .pcx[data-arriving]") || globalThis.pcexploreWaiting?.size;
+  looks.atRest = !working && document.querySelector(".pcx-idle") ? looks.atRest + 1 : 0;
+  return looks.atRest > 10;
+}"""
+
+
 def settle(page):
+    """Wait until the page has computed and painted everything."""
     page.wait_for_selector(".pcx-plot .scatterlayer", state="attached")
-    for _ in range(2):  # a change that was just sent may not have shown as work yet
-        page.wait_for_timeout(250)
-        page.wait_for_selector(".pcx-idle", state="attached")
+    page.wait_for_timeout(250)  # A change that was just sent may not have shown as work yet.
+    page.wait_for_function(_STAYS_AT_REST, arg={"atRest": 0}, polling=25)
 
 
 def choose(page, control, label):

@@ -88,7 +88,6 @@ def shows(page, selector, text):
 
 def go_to(page, fragment):
     page.evaluate("fragment => location.hash = fragment", fragment)
-    page.wait_for_selector(".pcx:not([data-arriving])")
     settle(page)
 
 
