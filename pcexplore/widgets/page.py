@@ -276,7 +276,11 @@ class Page(w.VBox):
             self._report()
 
         self._requested = update
+        self._show_busy("Computing")  # The numbers are out of date from now, and the worker may not be free at once.
         self._worker.submit(job)
+
+    def _show_busy(self, activity: str) -> None:
+        self._activity.value = f'<span class="pcx-busy">{escape(activity)}…</span>'
 
     def _notify(self, text: str = "") -> None:
         """Say that something was refused. The notice stays until the user's next change."""
@@ -289,7 +293,7 @@ class Page(w.VBox):
         if self._stop_button.description == "Resume":
             self._refresh()
         else:
-            self._activity.value = '<span class="pcx-busy">Stopping…</span>'
+            self._show_busy("Stopping")
             self._worker.submit(lambda: self._report() if self._completed is self._requested else self._stopped())
 
     def _catch_up(self, loading_s: float) -> None:
@@ -313,8 +317,10 @@ class Page(w.VBox):
     def _report(self, activity: str = "", fraction: float = 0.0) -> None:
         """Say what the worker is doing or, with no arguments, that it has finished."""
         progress.tick(fraction)
-        busy = f'<span class="pcx-busy">{escape(activity)}…</span>'
-        self._activity.value = busy if activity else '<span class="pcx-idle">Up to date</span>'
+        if activity:
+            self._show_busy(activity)
+        else:
+            self._activity.value = '<span class="pcx-idle">Up to date</span>'
         self._resend()
 
     def _stopped(self) -> None:

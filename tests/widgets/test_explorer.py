@@ -7,6 +7,7 @@ import random
 import re
 import subprocess
 import sys
+import threading
 import time
 import zipfile
 
@@ -358,6 +359,17 @@ def idle(monkeypatch):
     """An explorer that computes nothing, for tests of its controls alone."""
     monkeypatch.setattr(Explorer, "_update", lambda *_: None)
     return pcx.explore()
+
+
+def test_the_page_is_out_of_date_as_soon_as_it_changes_even_if_the_worker_is_occupied(idle):
+    assert text(settled(idle)._activity) == "Up to date"
+    started, free = threading.Event(), threading.Event()
+    idle._worker.submit(lambda: (started.set(), free.wait(60)))
+    assert started.wait(60)
+    idle._visit("encounter=paper:3")
+    while_occupied = text(idle._activity)
+    free.set()
+    assert (while_occupied, text(settled(idle)._activity)) == ("Computing…", "Up to date")
 
 
 def test_leaving_j2_restores_the_samples(idle):
