@@ -8,6 +8,7 @@ The result is scaled on each side of the threshold, so that it has the threshold
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -23,6 +24,7 @@ _STRIDE = 4.0  # The rungs are this many deviations of g apart, so every x is wi
 _DEEPER_RUNGS = 3  # These reach down to about a tenth of the radius.
 _DEEPEST = -100.0  # Nobody needs the density where the logarithm of the tail's probability is below this.
 _STEPS = 32  # The blending weight is a staircase, so that the cdf has a closed form. So many steps do not show.
+_CHECKS = 8  # The curve is checked at this many points between two rungs, which finds any dip that a plot would show.
 
 
 def other_rungs(first: Nodes, nodes_at: Callable[[float], Nodes]) -> list[Nodes]:
@@ -242,10 +244,31 @@ class Ladder(Derived):
                 f"This curve is not reliable: its cumulative probability differs by up to {error:.2g} "
                 "from a direct count of the quadrature's nodes."
             )
-        takes_over = list(self._rungs)[0 if self._is_upper else -1]
-        if bulk and self._tail(np.array([takes_over]))[0] < 1 / bulk.x.size:
-            found.append("This curve is too low between the far tail and the bulk, where no tilt could be applied.")
+        if bulk and self._dips(bulk):
+            found.append("This curve is too low between the far tail and the bulk, where no tilt gives enough weight.")
         return found + self._checks()
+
+    def _dips(self, bulk: Nodes) -> bool:
+        """Whether the curve misses probability between the threshold and the bulk, as it can under a heavy tail.
+
+        Either the tilts end before the untilted nodes begin, or a tilted density has two humps, and its moments say
+        little of the valley between them. There, the rungs on either side count over twice as much as the curve has, or
+        have too few nodes to count anything.
+        """
+        places, way = np.array(list(self._rungs)), -1 if self._is_upper else 1
+        if self._tail(places[::way][-1:])[0] < 1 / bulk.x.size:
+            return True
+        # An upper tail of x is a lower tail of −x.
+        rungs = [rung.nodes for rung in self._rungs.values()]
+        rungs = [replace(nodes, x=way * nodes.x, strength=way * nodes.strength) for nodes in rungs]
+        points = self._cells[0][:: _STEPS // _CHECKS]
+        points = points[way * points > way * self._threshold]
+        for x, tail, above in zip(points, self._tail(points), np.searchsorted(places, points), strict=True):
+            counts = [nodes.counted_below(way * x) for nodes in rungs[max(above - 1, 0) : above + 1]]
+            clear = [counted - error for counted, error in counts if counted > 3 * error]
+            if not clear or tail < max(clear) / 2:
+                return True
+        return False
 
     def __repr__(self) -> str:
         return f"<Density: a ladder of tilts, with {self.terms} moments on {self.reference!r} at the threshold>"

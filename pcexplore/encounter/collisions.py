@@ -1,11 +1,14 @@
 """The most probable inputs that collide, by the Gauss-Newton method of `inputs.most_probable`."""
 
+from functools import partial
+from itertools import combinations
+
 import numpy as np
 
 from .. import progress
 from ..inputs.laws import NORMAL, Law, from_normals
 from ..inputs.most_probable import MAX_DEVIATIONS, STEP, Miss, SearchPoint, linearise, most_probable_points
-from ..numerics import FEW_STEPS, Array
+from ..numerics import FEW_STEPS, NEGLIGIBLE_DEVIATIONS, Array
 from .cloud import Cloud
 
 CLOUD_END = 2.5  # A bent cloud can collide twice, so searches also start this many standard deviations along it.
@@ -17,6 +20,11 @@ _CLOSE_STEPS = 5  # The search for near misses only finds starts for the next on
 def padded_laws(cloud: Cloud) -> tuple[Law, ...]:
     """The distributions of the inputs. Importance sampling needs two, so a lone input gains one that does nothing."""
     return cloud.laws + (NORMAL,) * (2 - len(cloud.laws))
+
+
+def padded_inputs(cloud: Cloud, z: Array) -> Array:
+    """These inputs, with shape (inputs, samples), and a row of zeros if `padded_laws` adds an input."""
+    return np.pad(z, ((0, len(padded_laws(cloud)) - len(z)), (0, 0)))
 
 
 def linearised_state(cloud: Cloud, y: Array, time_s: Array) -> tuple[Array, Array]:
@@ -80,3 +88,27 @@ def most_probable_collisions(cloud: Cloud, radius_m: float) -> list[SearchPoint]
         z, times = np.column_stack([point.z for point in timed]), np.array([point.label for point in timed])
         found += colliding(*most_probable_points(miss, laws, z, times, radius_m, iterations=1))
     return found
+
+
+def collisions_from(cloud: Cloud, radius_m: float, z: Array, time_s: Array) -> list[SearchPoint]:
+    """The most probable collisions that these inputs lead to, and those of the inputs themselves that collide."""
+    if not time_s.size:
+        return []
+    search = partial(most_probable_points, miss_at_approach(cloud), padded_laws(cloud), padded_inputs(cloud, z), time_s)
+    return colliding(*search(radius_m)) + colliding(*search(radius_m, iterations=1))
+
+
+@progress.cached(32)
+def heavy_tail_collisions(cloud: Cloud, radius_m: float) -> list[SearchPoint]:
+    """Under a heavy tail, a rare event usually comes from one input that is far out by itself.
+
+    Each input can so give a separate set of collisions, and the search starts from both tails of each. Where the usual
+    search finds nothing, one input may not be enough, so it also starts from the tails of every pair.
+    """
+    tails = NEGLIGIBLE_DEVIATIONS * np.eye(len(cloud.laws))[[law.has_heavy_tail for law in cloud.laws]]
+    starts = [*tails, *-tails]
+    if not starts:
+        return []
+    if not most_probable_collisions(cloud, radius_m):
+        starts += [first + second for first, second in combinations(starts, 2)]
+    return collisions_from(cloud, radius_m, np.column_stack(starts), np.full(len(starts), cloud.nominal.time_s))

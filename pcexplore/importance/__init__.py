@@ -26,15 +26,21 @@ import numpy as np
 
 from .. import progress
 from ..encounter.cloud import Cloud
-from ..encounter.collisions import colliding, miss_at_approach, most_probable_collisions, padded_laws
+from ..encounter.collisions import (
+    collisions_from,
+    heavy_tail_collisions,
+    miss_at_approach,
+    most_probable_collisions,
+    padded_inputs,
+    padded_laws,
+)
 from ..encounter.integrated import CHECKED_SAMPLES, Surrogate, on_surrogate, surrogate_of
 from ..inputs.laws import all_normal, from_normals, to_normals
-from ..inputs.most_probable import SearchPoint, most_probable_points
+from ..inputs.most_probable import SearchPoint
 from ..numerics import (
     ALLOWANCE,
     FEW_SAMPLES,
     MOST_STEPS,
-    NEGLIGIBLE_DEVIATIONS,
     PRECISE_HITS,
     PRECISION,
     TOLERANCE,
@@ -94,7 +100,7 @@ def run(
         return Run(sampler.run(precision, limit), sampler)
 
     def work(used: Cloud) -> Run:
-        more = _points_from(used, radius_m, *starts) if starts else []
+        more = collisions_from(used, radius_m, *starts) if starts else []
         first = sampled(used, _first_sampler(used, radius_m, seed, more, wide=bool(starts)))
         if first.is_precise:
             return first
@@ -160,32 +166,10 @@ def _cover(
 ) -> None:
     """Give the sampler the mixture, and regions about the known collisions. `wide` allows more regions."""
     points = [*more, *most_probable_collisions(cloud, radius_m)]
-    if points:  # Alone, the single jumps may be far less probable than collisions that the search has missed.
-        points += _single_jumps(cloud, radius_m)
+    if points:  # Alone, those in the tails may be far less probable than collisions that the search has missed.
+        points += heavy_tail_collisions(cloud, radius_m)
     regions = _MOST_REGIONS if wide or cloud.has_heavy_tail else _FEW_REGIONS
     sampler.cover(miss_at_approach(cloud), points, normals, regions)
-
-
-def _padded(cloud: Cloud, z: Array) -> Array:
-    return np.pad(z, ((0, len(padded_laws(cloud)) - len(z)), (0, 0)))
-
-
-def _points_from(cloud: Cloud, radius_m: float, z: Array, time_s: Array) -> list[SearchPoint]:
-    """The most probable collisions that these inputs lead to, and those of the inputs themselves that collide."""
-    if not time_s.size:
-        return []
-    search = partial(most_probable_points, miss_at_approach(cloud), padded_laws(cloud), _padded(cloud, z), time_s)
-    return colliding(*search(radius_m)) + colliding(*search(radius_m, iterations=1))
-
-
-@progress.cached(32)
-def _single_jumps(cloud: Cloud, radius_m: float) -> list[SearchPoint]:
-    """Under a heavy tail, a rare event usually comes from one input that is far out by itself.
-
-    Each input can so give a separate set of collisions, and the search starts from both tails of each.
-    """
-    jumps = NEGLIGIBLE_DEVIATIONS * np.eye(len(cloud.laws))[:, [law.has_heavy_tail for law in cloud.laws]]
-    return _points_from(cloud, radius_m, np.hstack([jumps, -jumps]), np.full(2 * jumps.shape[1], cloud.nominal.time_s))
 
 
 def _points_short_of(cloud: Cloud, radius_m: float, closest: LeastDistance) -> list[SearchPoint]:
@@ -194,7 +178,7 @@ def _points_short_of(cloud: Cloud, radius_m: float, closest: LeastDistance) -> l
     y = median + (closest.y[:, None] - median) * _RETREATS
     found = cloud.local_approach(y, closest.time_s)
     first = np.flatnonzero(found.distance_m < radius_m)[:1]
-    return _points_from(cloud, radius_m, to_normals(cloud.laws, y[:, first]), found.time_s[first])
+    return collisions_from(cloud, radius_m, to_normals(cloud.laws, y[:, first]), found.time_s[first])
 
 
 def _map_holds(radius_m: float, mapped: Surrogate, result: Run) -> bool:
@@ -268,7 +252,7 @@ def _agrees(cloud: Cloud, result: Run, other_pc: float) -> bool:
 def _unsampled_share(result: Run, rate: CollisionRate) -> float:
     """The share of the rate's entries that truly collide, but whose weight is too great for them to be sampled."""
     entries, sample = rate.entries, result.sample
-    weights = result.sampler.weights(_padded(rate.cloud, entries.z))
+    weights = result.sampler.weights(padded_inputs(rate.cloud, entries.z))
     unsampled = weights * _WELL_SAMPLED > sample.probability()[0] * sample.size
     return float(entries.weight @ (unsampled & (entries.visits > 0)))
 

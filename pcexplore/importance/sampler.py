@@ -125,18 +125,24 @@ class Sampler:
         return 1 / (self._shares @ self._ratios(z, np.full(z.shape[1], -1), {}))
 
     def _add_regions(self, miss: Miss, points: Sequence[SearchPoint], most_regions: int) -> None:
-        """Add one at each colliding point that is probable enough, and that earlier regions do not cover."""
+        """Add one at each colliding point that is probable enough, and that earlier regions do not cover.
+
+        Points that are far from every region go first. Many searches can end near one point, and would otherwise use
+        up the regions before a separate set of collisions got any.
+        """
         points = sorted(points, key=lambda point: point.z @ point.z)
         farthest = points[0].z @ points[0].z + NEGLIGIBLE_DEVIATIONS**2
         points = [point for point in points if point.z @ point.z < farthest]
         z = np.array([point.z for point in points]).T
         coverage, uncovered = np.zeros(len(points)), np.ones(len(points), dtype=bool)
+        separate = uncovered.copy()
         while uncovered.any() and len(self.regions) < most_regions:
-            chosen = int(np.argmax(uncovered))
+            chosen = int(np.argmax(separate if separate.any() else uncovered))
             self.regions.append(Region(miss, self._laws, points[chosen], self._radius))
             coverage += FIRST_SHARES @ self.regions[-1].ratios(z)
             uncovered &= coverage < _COVERED * coverage[0]
             uncovered[chosen] = False
+            separate &= uncovered & (np.linalg.norm(z - z[:, [chosen]], axis=0) > NEGLIGIBLE_DEVIATIONS)
 
     def _starting_shares(self) -> Array:
         """The normal mixture gets as much as all the regions together."""

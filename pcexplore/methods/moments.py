@@ -265,4 +265,7 @@ def _tilt_faults(scenario: Scenario, settings: Settings, density: Density) -> li
         found.append(f"The Taylor map is off by {error_m:.3g} m or more for 5% of the inputs near a collision.")
     if nodes.error() > TOLERANCE / 3:
         found.append("The quadrature has not converged, because its nodes follow the collisions poorly.")
+    counted, error = nodes.counted_below(scenario.radius_m**2)
+    if not found and counted + 3 * error < (1 - TOLERANCE) * verdict.true_pc(scenario):
+        found.append("The nodes of the quadrature miss some of the collisions, so the tilted moments are too small.")
     return found

@@ -21,6 +21,8 @@ What follows knows nothing of spacecraft, and is in `pcexplore.density`: `tilted
 the weight again, `auto` chooses between a series and a `mixture` of parts, and `ladder` joins several tilts.
 """
 
+import math
+
 import numpy as np
 
 from .. import progress
@@ -29,7 +31,7 @@ from ..density.linearised import Linearised
 from ..density.moments import Moments
 from ..density.tilted import BLOCK, NEAR_STRENGTH, Accuracy, Nodes, refined_nodes
 from ..encounter.cloud import Cloud, cloud_of
-from ..encounter.collisions import most_probable_collisions
+from ..encounter.collisions import heavy_tail_collisions, most_probable_collisions
 from ..encounter.integrated import surrogate_of
 from ..inputs.laws import NORMAL, from_normals
 from ..numerics import FEW_STEPS, HUGE, TINY, Array
@@ -79,7 +81,9 @@ def _motion(cloud: Cloud, radius_m: float, order: int) -> RelativeMotion:
 
     Maps about the nominal pass would mostly do at order 4, but at a low order they miss the bend of a long cloud.
     """
-    points = sorted(most_probable_collisions(surrogate_of(cloud), radius_m), key=lambda point: point.z @ point.z)
+    searched = surrogate_of(cloud)
+    points = most_probable_collisions(searched, radius_m) + heavy_tail_collisions(searched, radius_m)
+    points.sort(key=lambda point: point.z @ point.z)
     if not points:
         return RelativeMotion(cloud, np.zeros(len(cloud.laws)), [float(cloud.nominal.time_s)], order)
     origin = from_normals(cloud.laws, points[0].z[: len(cloud.laws), None])[:, 0]
@@ -92,14 +96,26 @@ def _untilted_mean(motion: RelativeMotion) -> float:
 
 
 def _with_mean(motion: RelativeMotion, target: float, accuracy: Accuracy, least_strength: float) -> Nodes:
-    """Nodes at the strength that gives g the mean `target`, or at `least_strength` if that is greater."""
+    """Nodes at the strength that gives g the mean `target`, or at `least_strength` if that is greater.
+
+    Under a heavy tail the mean can drop abruptly, where the weight moves from the bulk to the collisions. Newton's
+    method would leap to and fro across the drop, so a step that leaves the known bracket is replaced by bisection.
+    """
     strength = max(_first_strength(motion, target), least_strength)
+    too_weak, too_strong = 0.0, math.inf
     for _ in range(FEW_STEPS):
         rule = EncounterRule(motion, strength)
         nodes = rule(0, _PILOT)
         strength = max(_next_strength(nodes, target), least_strength)
         if _change(nodes, strength, target) < NEAR_STRENGTH:
             break
+        if nodes.mean > target:
+            too_weak = nodes.strength
+        else:
+            too_strong = nodes.strength
+        is_bracketed = too_weak > 0 and too_strong < math.inf
+        if is_bracketed and not too_weak < strength < too_strong:
+            strength = math.sqrt(too_weak * too_strong)
     if nodes.log_bound(target) > _OUT_OF_REACH:
         nodes = refined_nodes(rule, nodes, accuracy)
     for _ in range(_LAST_STEPS):

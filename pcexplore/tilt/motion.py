@@ -228,9 +228,7 @@ def _gaussian_table(law: Law) -> tuple[Array, Gaussian]:
     z = np.linspace(-Z_LIMIT, Z_LIMIT, 1480)  # An even count leaves out z = 0.
     values = law.from_normal(z)
     if law.has_heavy_tail:
-        # A heavy tail has no K. Take the normal distribution that puts each value as far out as the true one does.
-        median = float(law.from_normal(np.zeros(1))[0])
-        return values, Gaussian(np.full(z.size, median), ((values - median) / z) ** 2, np.zeros(z.size))
+        return values, _tangent_gaussians(z, values, float(law.from_normal(np.zeros(1))[0]))
 
     theta = np.sinh(np.linspace(-17, 17, 341)) / 3  # This reaches to where a bounded input is all at its edge.
     logs = special.log_softmax(-(z**2) / 2) + np.outer(theta, values)
@@ -242,6 +240,18 @@ def _gaussian_table(law: Law) -> tuple[Array, Gaussian]:
     # Where the first or last value carries weight, the weighted distribution has run off the table.
     kept = (weights[:, [0, -1]].max(axis=1) < 1e-3) & (variance > 0)
     return mean[kept], Gaussian(*(column[kept] for column in table))
+
+
+def _tangent_gaussians(z: Array, y: Array, median: float) -> Gaussian:
+    """A heavy tail has no K, so take the normal curve about the median that touches the density at each y.
+
+    The density is φ(z)/y′, with y′ = dy/dz, and far out its logarithm has nearly the slope −z/y′. With the secant
+    s = (y − median)/z and ρ = s/y′, a normal curve of variance s²/ρ has that slope too. So Gauss-Newton steps lead to
+    the true mode, as in iteratively reweighted least squares. On a side that is not heavy, ρ is held at 1.
+    """
+    secant = (y - median) / z
+    ratio = secant / np.maximum(np.gradient(y, z), secant)
+    return Gaussian(np.full(z.size, median), secant**2 / ratio, (np.log(ratio) - z**2 * (1 - ratio)) / 2)
 
 
 def _approximated_range(law: Law) -> tuple[float, float]:
@@ -330,7 +340,7 @@ def _at_modes(
         here = y[active]
         step = _gauss_newton_step(motion, strength, here, times[active].copy())
         y[active] = np.clip(step.mode, here + _TOWARDS_BOUND * (low - here), here + _TOWARDS_BOUND * (high - here))
-        step = step._replace(mode=y[active])
+        step = _moved_to(motion.laws, step, y[active])
         found = found or step
         for whole, part in zip(found, step, strict=True):
             whole[active] = part
@@ -341,6 +351,18 @@ def _at_modes(
             break
     assert found is not None
     return found
+
+
+def _moved_to(laws: Sequence[Law], models: TiltedModels, mode: Array) -> TiltedModels:
+    """The models with these modes, whose cost is at least that of the modes under the inputs' own distributions.
+
+    A search that has not settled uses the Gaussian approximation far from where it was made. It could so claim a
+    greater density than any input has, and draw all the nodes to a time where nothing collides.
+    """
+    centre, variance, log_scale = gaussian_approximation(laws, mode)
+    least_cost = np.sum((mode - centre) ** 2 / (2 * variance) - log_scale, axis=1)
+    shortfall = np.maximum(least_cost - models.cost, 0)
+    return models._replace(mode=mode, cost=models.cost + shortfall, log_mass=models.log_mass - shortfall)
 
 
 def _gauss_newton_step(motion: RelativeMotion, strength: float, y: Array, times: Array) -> TiltedModels:

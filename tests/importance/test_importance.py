@@ -172,11 +172,15 @@ def test_under_a_heavy_tail_each_input_can_make_the_collision_alone(seed):
     assert estimate.pc == pytest.approx(expected, rel=0.02, abs=0)
 
 
-def test_a_far_collision_in_one_inputs_tail_is_not_taken_for_all_of_them():
-    """Searches from the tails find only a Pc of 6e-54 here. The tilt, which scans the whole window, finds 2e-29."""
-    scenario = pcx.load("paper:18", uncertainty="student", lead="1w", scale=0.5, radius=5)
-    estimate = pcx.probability(scenario, "importance")
-    assert estimate.low <= pcx.probability(scenario, "moments").pc <= estimate.high
+@pytest.mark.parametrize(
+    ("law", "lead", "scale", "radius"),
+    [("student", "1w", 0.5, 5), ("student:5", "1h", 3, 10), ("student:5", "1h", 0.5, 50)],
+)
+def test_collisions_that_need_two_inputs_far_out_are_found(law, lead, scale, radius):
+    """One input's tail leads only to far less probable collisions here. The tilt has its own nodes and weights."""
+    scenario = pcx.load("paper:18", uncertainty=law, lead=lead, scale=scale, radius=radius)
+    estimate, tilted = pcx.probability(scenario, "importance"), pcx.probability(scenario, "moments").pc
+    assert estimate.low / 1.05 <= tilted <= estimate.high * 1.05
 
 
 def blind(*_):
@@ -251,7 +255,7 @@ def test_a_wide_interval_with_no_second_opinion_is_not_trusted(fresh, monkeypatc
     scenario = random_slow(62).vary(uncertainty="student")
     whole = pcx.probability(scenario, "importance")
     forget_results()
-    monkeypatch.setattr(run, "_single_jumps", blind)
+    monkeypatch.setattr(run, "heavy_tail_collisions", blind)
     partial = pcx.probability(scenario, "importance")
     assert whole.trusted
     assert partial.high - partial.low > 0.06 * partial.pc

@@ -67,6 +67,17 @@ def test_a_heavy_tail_that_no_tilt_bridges_leaves_the_bulk_right_and_says_so():
     assert "between the far tail and the bulk" in pcx.probability(scenario).density.warnings[0]
 
 
+@pytest.mark.parametrize(
+    ("number", "lead", "law", "scale", "dips"), [(10, "1d", "student:5", 0.3, True), (16, "1w", "student", 1, False)]
+)
+def test_the_curve_says_whether_it_dips_between_a_heavy_tail_and_the_bulk(number, lead, law, scale, dips):
+    scenario = pcx.load(f"paper:{number}", lead=lead, uncertainty=law, scale=scale, radius=50)
+    density, radii = pcx.probability(scenario).density, np.geomspace(50, 200, 12)
+    true = np.array([pcx.probability(scenario.vary(radius=radius), "importance").pc for radius in radii])
+    assert np.any(density.cdf(radii**2) < true / 2) == dips
+    assert any("between the far tail and the bulk" in warning for warning in density.warnings) == dips
+
+
 def test_a_series_that_the_user_chose_still_shows_its_faults():
     scenario = pcx.load("paper:17", lead="1w", radius=50)
     density = pcx.probability(scenario, reference="gamma", tilt="auto").density

@@ -15,6 +15,7 @@ from pcexplore import steps
 from pcexplore import tilt as tilted
 from pcexplore.density import reconstruct
 from pcexplore.density.moments import Moments
+from pcexplore.inputs import laws
 from pcexplore.tilt import motion
 from tests.methods.test_methods import LOW_ORBIT, crossing
 
@@ -133,6 +134,58 @@ def test_a_radius_far_beyond_a_small_cloud_gives_no_probability_and_still_a_dens
     distances = steps.closest_approach(scenario, steps.draw(scenario, 4000)).distance_m
     assert estimate.pc < 1e-190
     assert estimate.density.cdf(np.median(distances) ** 2) == pytest.approx(0.5, abs=0.06)
+
+
+@pytest.mark.parametrize("freedom", [3, 5, 10])
+def test_the_normal_curve_for_a_heavy_tail_has_the_height_and_nearly_the_slope_of_its_density(freedom):
+    exact, y = stats.t(freedom, scale=math.sqrt(1 - 2 / freedom)), np.array([-100, -20, 20, 100.0])
+    centre, variance, log_scale = np.squeeze(
+        motion.gaussian_approximation([laws.named(f"student:{freedom}")], y[:, None])
+    )
+    assert log_scale + stats.norm.logpdf(y, centre, np.sqrt(variance)) == pytest.approx(exact.logpdf(y), abs=0.15)
+    slope = (exact.logpdf(y + 0.01) - exact.logpdf(y - 0.01)) / 0.02
+    assert (centre - y) / variance == pytest.approx(slope, rel=1.2 / freedom)
+
+
+def radial_pass(miss, primary, secondary, radius):
+    """A right-angle pass, whose miss is `miss` plus the two radial errors."""
+    states = [7e6, 0, 0, 0, 7546, 0], [7e6 + miss, 0, 0, 0, 0, 7546]
+    return pcx.Scenario.from_states(*states, (primary, secondary), radius=radius)
+
+
+def radial_errors(deviation, freedom):
+    return pcx.Uncertainty.from_deviations([deviation, 1e-3, 1e-3], law=f"student:{freedom}")
+
+
+@pytest.mark.parametrize(("freedom", "miss", "radius"), [(3, 300, 50), (5, 60, 20), (5, 150, 50), (10, 30, 10)])
+def test_under_a_heavy_tail_the_tilt_follows_one_input_far_out(freedom, miss, radius):
+    exact = stats.t(freedom, scale=math.sqrt(1 - 2 / freedom))
+    scenario = radial_pass(miss, radial_errors(1, freedom), radial_errors(1e-3, freedom), radius)
+    expected = exact.sf(miss - radius) - exact.sf(miss + radius)
+    assert pcx.probability(scenario).pc == pytest.approx(expected, rel=0.05, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("number", "lead", "law", "scale"),
+    [(16, "1w", "student", 1), (15, "1d", "student:5", 0.7), (22, "1d", "student", 1), (10, "1d", "student:5", 0.3)],
+)
+def test_far_in_a_heavy_tail_it_agrees_with_importance_sampling(number, lead, law, scale):
+    scenario = pcx.load(f"paper:{number}", lead=lead, uncertainty=law, scale=scale, radius=50)
+    expected = pcx.probability(scenario, "importance").pc
+    assert pcx.probability(scenario).pc == pytest.approx(expected, rel=0.1, abs=0)
+
+
+def test_a_mode_that_was_not_found_does_not_draw_the_nodes_away():
+    """The search at the end of the window runs 336 deviations up the skewed distribution's tail."""
+    scenario = pcx.load("paper:1", uncertainty="skewed", lead="1d", scale=10, radius=10)
+    assert pcx.probability(scenario).pc == pytest.approx(pcx.probability(scenario, "importance").pc, rel=0.02)
+
+
+def test_if_either_of_two_inputs_can_make_the_collision_the_verdict_blames_the_nodes():
+    """The nodes follow the input that gives most of the collisions. Three others give the remaining 28%."""
+    estimate = pcx.probability(pcx.load("paper:13", lead="1w", uncertainty="student:3", scale=0.25, radius=10))
+    assert not estimate.trusted
+    assert "miss some of the collisions" in estimate.notes[1]
 
 
 def test_an_input_that_approaches_twice_counts_once():
