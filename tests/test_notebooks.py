@@ -10,7 +10,6 @@ import shutil
 import nbformat
 import numpy as np
 import pytest
-from nbclient import NotebookClient
 
 from docs.book import building, running
 from docs.book.running import NOTEBOOKS
@@ -107,7 +106,7 @@ def test_solutions_run_by_themselves_in_a_copied_folder(tmp_path):
     """The other tests run a chapter and then its solutions, and skip the cell that runs the one from the other."""
     shutil.copytree(NOTEBOOKS, tmp_path / "copy")
     solutions = nbformat.read(tmp_path / "copy/solutions/4-what-is-a-moment.ipynb", 4)
-    NotebookClient(solutions).execute(cwd=tmp_path / "copy/solutions")
+    running.execute(solutions, cwd=tmp_path / "copy/solutions")
     assert not solutions.cells[1].outputs and "is correct" in printed(solutions, "stdout")
 
 
@@ -119,6 +118,15 @@ def test_a_notebook_runs_and_shows_what_it_says(name):
     runs = running.run(name, [imports, *(f"assert {claim}" for claim in claims)])
     assert not "".join(printed(notebook, "stderr") for notebook in runs)
     assert re.findall(r"Exercise (\S+): \S+ is correct", printed(runs[-1], "stdout")) == checked(name)
+
+
+def test_a_notebook_whose_kernel_does_not_answer_is_run_again(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(running, "LONGEST_CELL_S", 5)
+    code = "import os, time\nif not os.path.exists('tried'):\n    os.mkdir('tried')\n    time.sleep(600)\nprint(1)"
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(code)])
+    running.execute(notebook, cwd=tmp_path)
+    assert printed(notebook, "stdout") == "1\n"
+    assert "run again" in capsys.readouterr().err
 
 
 def test_a_kept_run_is_not_reused_once_its_notebook_or_the_package_changes(tmp_path, monkeypatch):

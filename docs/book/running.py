@@ -8,9 +8,11 @@ import tempfile
 from collections.abc import Sequence
 from importlib.metadata import distributions
 from pathlib import Path
+from typing import Any
 
 import nbformat
 from nbclient import NotebookClient
+from nbclient.exceptions import CellTimeoutError
 from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell
 
@@ -18,6 +20,7 @@ HERE = Path(__file__).parent
 ROOT = HERE.parents[1]
 NOTEBOOKS = ROOT / "notebooks"
 RUNS = ROOT / "build/runs"
+LONGEST_CELL_S = 300
 
 
 def with_solutions(name: str) -> list[Path]:
@@ -39,6 +42,24 @@ def _kept(path: Path) -> Path:
     return RUNS / path.relative_to(NOTEBOOKS)
 
 
+def execute(notebook: NotebookNode, **kernel_options: Any) -> None:
+    """Run a notebook in place, and once more in a new kernel if a cell gets no answer.
+
+    On rare occasions a kernel and its client both sit idle, each waiting for the other. A cell that really hangs
+    fails the second time too.
+    """
+
+    def attempt() -> None:
+        client = NotebookClient(notebook, kernel_name="python3", record_timing=False, timeout=LONGEST_CELL_S)
+        client.execute(**kernel_options)
+
+    try:
+        attempt()
+    except CellTimeoutError as error:
+        print(f"The kernel did not answer, so the notebook is run again. {error}", file=sys.stderr)
+        attempt()
+
+
 def run(name: str, afterwards: Sequence[str] = ()) -> list[NotebookNode]:
     """The notebook and its solutions, with outputs. The code `afterwards` runs last, and is not kept."""
     fingerprint, paths = _fingerprint(name), with_solutions(name)
@@ -57,7 +78,7 @@ def run(name: str, afterwards: Sequence[str] = ()) -> list[NotebookNode]:
     }
     with tempfile.TemporaryDirectory() as folder:  # a copy, as a student has
         shutil.copytree(NOTEBOOKS, folder, dirs_exist_ok=True)
-        NotebookClient(whole, kernel_name="python3", record_timing=False).execute(cwd=folder, env=environment)
+        execute(whole, cwd=folder, env=environment)
 
     for path, notebook in zip(paths, notebooks, strict=True):
         for number, cell in enumerate(notebook.cells):
