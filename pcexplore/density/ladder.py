@@ -24,7 +24,7 @@ _STRIDE = 4.0  # The rungs are this many deviations of g apart, so every x is wi
 _DEEPER_RUNGS = 3  # These reach down to about a tenth of the radius.
 _DEEPEST = -100.0  # Nobody needs the density where the logarithm of the tail's probability is below this.
 _STEPS = 32  # The blending weight is a staircase, so that the cdf has a closed form. So many steps do not show.
-_CHECKS = 8  # The curve is checked at this many points between two rungs, which finds any dip that a plot would show.
+_CHECKS = 8  # The curve is checked at this many points between two rungs. A narrower dip can pass unseen.
 
 
 def other_rungs(first: Nodes, nodes_at: Callable[[float], Nodes]) -> list[Nodes]:

@@ -172,13 +172,17 @@ def test_under_a_heavy_tail_each_input_can_make_the_collision_alone(seed):
     assert estimate.pc == pytest.approx(expected, rel=0.02, abs=0)
 
 
-@pytest.mark.parametrize(
-    ("law", "lead", "scale", "radius"),
-    [("student", "1w", 0.5, 5), ("student:5", "1h", 3, 10), ("student:5", "1h", 0.5, 50)],
-)
-def test_collisions_that_need_two_inputs_far_out_are_found(law, lead, scale, radius):
+def test_a_far_collision_in_one_inputs_tail_is_not_taken_for_all_of_them():
+    """Searches from one input's tail find only a Pc of 6e-54 here. The tilt finds 2e-29."""
+    scenario = pcx.load("paper:18", uncertainty="student", lead="1w", scale=0.5, radius=5)
+    estimate = pcx.probability(scenario, "importance")
+    assert estimate.low <= pcx.probability(scenario, "moments").pc <= estimate.high
+
+
+@pytest.mark.parametrize(("scale", "radius"), [(3, 10), (0.5, 50)])
+def test_collisions_that_need_two_inputs_far_out_are_found(scale, radius):
     """One input's tail leads only to far less probable collisions here. The tilt has its own nodes and weights."""
-    scenario = pcx.load("paper:18", uncertainty=law, lead=lead, scale=scale, radius=radius)
+    scenario = pcx.load("paper:18", uncertainty="student:5", lead="1h", scale=scale, radius=radius)
     estimate, tilted = pcx.probability(scenario, "importance"), pcx.probability(scenario, "moments").pc
     assert estimate.low / 1.05 <= tilted <= estimate.high * 1.05
 
